@@ -1,0 +1,159 @@
+package monitor
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/klproj/klproj/internal/gaussian"
+	"github.com/klproj/klproj/projector"
+)
+
+const (
+	keptPoints = 1500
+	// The drift metric looks at the last keptScores labelled rows, once there are minScores.
+	keptScores = 1000
+	minScores  = 50
+	// The sample takes up to rowsPerSecond rows, and fewer where classifying them would cost more
+	// than workPerSecond multiplications. One message gives up to burst's worth.
+	rowsPerSecond = 1000
+	workPerSecond = 5e6
+	burst         = 250 * time.Millisecond
+)
+
+// fit says how well the model in use fits recent labelled rows.
+type fit struct {
+	// Accuracy is the share of them that the model's own Gaussians classify correctly.
+	Accuracy float64 `json:"accuracy"`
+	// Expected is the same for rows drawn from those Gaussians, in the same mix of classes.
+	Expected float64 `json:"expected"`
+}
+
+type point struct {
+	row      []float32 // never changed once stored
+	label    string
+	labelled bool
+}
+
+// score tells whether a real row, and a drawn row of its class, were classified correctly.
+type score struct{ right, drawnRight bool }
+
+// sampler keeps a thin sample of the projected rows.
+type sampler struct {
+	due atomic.Int64 // Unix nanoseconds before which no row is taken
+
+	mu         sync.Mutex
+	rng        *rand.Rand
+	version    int
+	dims       int
+	classifier *gaussian.Classifier
+	known      []string // the classifier's labels
+	pause      time.Duration
+	drawn      []float32
+	points     ring[point]
+	scores     ring[score]
+}
+
+func newSampler() *sampler {
+	return &sampler{
+		rng:    rand.New(rand.NewPCG(1, 1)),
+		points: ring[point]{limit: keptPoints},
+		scores: ring[score]{limit: keptScores},
+	}
+}
+
+// use switches to a model. The sample stays, since a refit turns the new axes onto the old.
+func (s *sampler) use(model *projector.Model) {
+	classifier := gaussian.New(model)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if dims := len(model.Matrix); dims != s.dims {
+		s.dims, s.drawn = dims, make([]float32, dims)
+		s.points.clear()
+	}
+	s.version, s.classifier, s.known = model.Version, classifier, classifier.Labels()
+	work := float64(len(s.known) * s.dims * (s.dims + 1))
+	s.pause = time.Duration(max(1.0/rowsPerSecond, work/workPerSecond) * float64(time.Second))
+}
+
+// offer takes some of the rows if any are due, and then returns the fit if there is one.
+func (s *sampler) offer(now time.Time, model *projector.Model, projection []float32, class []int32, labels []string) (fit, bool) {
+	// A due time far ahead means that the clock was set back.
+	if wait := time.Duration(s.due.Load() - now.UnixNano()); wait > 0 && wait < time.Minute {
+		return fit{}, false
+	}
+	if !s.mu.TryLock() {
+		return fit{}, false
+	}
+	defer s.mu.Unlock()
+	if s.classifier == nil || model.Version != s.version || len(projection) == 0 {
+		return fit{}, false
+	}
+	rows := len(projection) / s.dims
+	take := min(rows, max(1, int(burst/s.pause)))
+	for n := range take {
+		// One row at random from each stretch, so that no ordering of the rows skews the sample.
+		from, to := n*rows/take, (n+1)*rows/take
+		i := from + s.rng.IntN(to-from)
+		p := point{row: slices.Clone(projection[i*s.dims : (i+1)*s.dims])}
+		if i < len(class) && class[i] >= 0 {
+			p.label, p.labelled = labels[class[i]], true
+		}
+		s.add(p)
+	}
+	s.due.Store(now.Add(time.Duration(take) * s.pause).UnixNano())
+	return s.fitLocked()
+}
+
+func (s *sampler) add(p point) {
+	if math.IsNaN(float64(p.row[0])) {
+		return
+	}
+	s.points.add(p)
+	if !p.labelled || len(s.known) == 0 {
+		return
+	}
+	// A class that the model lacks is drift too, so the expectation must not fall with it.
+	twin := p.label
+	if !s.classifier.Draw(s.drawn, twin, s.rng) {
+		twin = s.known[s.rng.IntN(len(s.known))]
+		s.classifier.Draw(s.drawn, twin, s.rng)
+	}
+	s.scores.add(score{
+		right:      s.classifier.Classify(p.row) == p.label,
+		drawnRight: s.classifier.Classify(s.drawn) == twin,
+	})
+}
+
+func (s *sampler) fit() (fit, bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.fitLocked()
+}
+
+func (s *sampler) fitLocked() (fit, bool) {
+	n := float64(len(s.scores.items))
+	if n < minScores {
+		return fit{}, false
+	}
+	var right, drawnRight float64
+	for _, score := range s.scores.items {
+		if score.right {
+			right++
+		}
+		if score.drawnRight {
+			drawnRight++
+		}
+	}
+	return fit{Accuracy: right / n, Expected: drawnRight / n}, true
+}
+
+// recent returns the sampled rows, oldest first.
+func (s *sampler) recent() []point {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.points.list()
+}
