@@ -1,0 +1,22 @@
+package main
+
+import "github.com/spf13/cobra"
+
+// commands lists the commands in the order of the help.
+func commands() []*cobra.Command {
+	return []*cobra.Command{
+		// demo
+
+		// run
+
+		// broker
+
+		// send, tail
+
+		// fit, apply
+
+		// compare
+
+		// model
+	}
+}
