@@ -1,0 +1,71 @@
+package kernel
+
+var portable = &routines{
+	name: "portable",
+	tile: [tilePanels]func(c, a, b []float64, depth int, s *steps){
+		tilePortable(1), tilePortable(2), tilePortable(3),
+	},
+	shift32:   shiftPortable[float32],
+	shift64:   shiftPortable[float64],
+	bounded32: boundedPortable[float32],
+	bounded64: boundedPortable[float64],
+	center:    centerPortable,
+}
+
+func tilePortable(panels int) func(c, a, b []float64, depth int, s *steps) {
+	return func(c, a, b []float64, depth int, s *steps) {
+		for p := range panels {
+			for i := range lanes {
+				addPanelRow((*[lanes]float64)(c[i*s.cRow+p*s.cPanel:]), a[i*s.aRow:], b[p*s.bPanel:], depth, s.aDepth, s.bDepth)
+			}
+		}
+	}
+}
+
+// addPanelRow names its eight sums because the compiler keeps no array in registers.
+func addPanelRow(c *[lanes]float64, a, b []float64, depth, aStep, bStep int) {
+	var s0, s1, s2, s3, s4, s5, s6, s7 float64
+	for ai, bi := 0, 0; depth > 0; ai, bi, depth = ai+aStep, bi+bStep, depth-1 {
+		x, y := a[ai], b[bi:bi+lanes:bi+lanes]
+		s0 += x * y[0]
+		s1 += x * y[1]
+		s2 += x * y[2]
+		s3 += x * y[3]
+		s4 += x * y[4]
+		s5 += x * y[5]
+		s6 += x * y[6]
+		s7 += x * y[7]
+	}
+	*c = [lanes]float64{c[0] + s0, c[1] + s1, c[2] + s2, c[3] + s3, c[4] + s4, c[5] + s5, c[6] + s6, c[7] + s7}
+}
+
+func shiftPortable[T Float](dst []float64, step int, src []T, origin []float64) {
+	for p := range len(src) / lanes {
+		to, from, by := (*[lanes]float64)(dst[p*step:]), (*[lanes]T)(src[p*lanes:]), (*[lanes]float64)(origin[p*lanes:])
+		for j := range lanes {
+			to[j] = float64(from[j]) - by[j]
+		}
+	}
+}
+
+func boundedPortable[T Float](x []T, limit T) bool {
+	for _, v := range x {
+		if !(v >= -limit && v <= limit) {
+			return false
+		}
+	}
+	return true
+}
+
+func centerPortable(panel []float64, mean *[lanes]float64) {
+	*mean = [lanes]float64{}
+	for i, v := range panel {
+		mean[i%lanes] += v
+	}
+	for j := range mean {
+		mean[j] /= float64(len(panel) / lanes)
+	}
+	for i := range panel {
+		panel[i] -= mean[i%lanes]
+	}
+}

@@ -1,0 +1,4 @@
+package kernel
+
+// supported lists what this processor can run, fastest first.
+func supported() []*routines { return []*routines{portable} }
