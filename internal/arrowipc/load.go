@@ -1,0 +1,212 @@
+package arrowipc
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"unsafe"
+
+	"github.com/apache/arrow-go/v18/arrow/ipc"
+)
+
+// Limits bounds what input can make a reader do.
+type Limits struct {
+	MaxBytes int64 // decoded from one message
+	MaxDepth int   // levels of nesting, a flat column being one
+}
+
+// OrDefaults fills in the limits that are zero.
+func (l Limits) OrDefaults() Limits {
+	if l.MaxBytes <= 0 {
+		l.MaxBytes = 256 << 20
+	}
+	if l.MaxDepth <= 0 {
+		l.MaxDepth = 64
+	}
+	return l
+}
+
+// ErrTooLarge is wrapped by a refusal at [Limits.MaxBytes].
+var ErrTooLarge = errors.New("too large")
+
+// Fit refuses a decoded size that is over the limit.
+func (l Limits) Fit(size int64) error {
+	if size > l.MaxBytes {
+		return fmt.Errorf("%w: it takes at least %d bytes decoded, over the limit of %d (max-decoded)", ErrTooLarge, size, l.MaxBytes)
+	}
+	return nil
+}
+
+// budget counts the bytes decoded so far. Buffers may overlap, so it counts uncompressed ones too.
+type budget struct {
+	Limits
+	spent int64
+}
+
+func (b *budget) spend(size int64) error {
+	if size > b.MaxBytes-b.spent {
+		return b.Fit(max(size, b.spent+size)) // the sum may overflow
+	}
+	b.spent += size
+	return nil
+}
+
+// loader lays columns over the body of one frame. The frame lists a node for each column and
+// child, and then their buffers, both in the schema's order.
+type loader struct {
+	budget       budget
+	inflater     inflater
+	dictionaries map[int64]*Dictionary
+
+	nodes, buffers, variadic []byte
+	body                     []byte
+	compression              compression
+	bigEndian                bool
+	unionValidity            bool  // before Arrow 1.0, unions had a validity buffer
+	err                      error // the first fault in a buffer
+}
+
+var errMismatch = errors.New("the batch does not have the columns that its schema lists")
+
+// batch loads a record batch into b, reusing b's columns.
+func (l *loader) batch(b *Batch, fields []*Field, f *frame, header table) error {
+	l.nodes, l.buffers = header.vector(batchNodes, 16), header.vector(batchBuffers, 16)
+	l.variadic, l.body = header.vector(batchVariadic, 8), f.body
+	l.unionValidity, l.err = f.version < ipc.MetadataV5, nil
+	l.compression = uncompressed
+	if how := header.child(batchCompression); how.present() {
+		l.compression = compression(how.scalar(0, 1))
+	}
+	rows := header.scalar(batchLength, 8)
+	if f.metadata.broken || rows < 0 {
+		return errMetadata
+	}
+	if len(l.nodes)/16 < len(fields) {
+		return errMismatch
+	}
+	if err := l.checkLength(rows); err != nil {
+		return err
+	}
+	if err := l.budget.spend(int64(len(l.nodes)/16+1) * int64(unsafe.Sizeof(Column{}))); err != nil {
+		return err
+	}
+	b.Columns, b.Offset, b.Len = resize(b.Columns, len(fields)), 0, int(rows)
+	for i, field := range fields {
+		err := l.column(&b.Columns[i], field)
+		if err == nil && b.Columns[i].Len != b.Len {
+			err = fmt.Errorf("it has %d rows in a batch of %d", b.Columns[i].Len, b.Len)
+		}
+		if err != nil {
+			return fmt.Errorf("column %.60q: %w", field.Name, err)
+		}
+	}
+	if len(l.nodes) > 0 || len(l.buffers) > 0 {
+		return errMismatch
+	}
+	return nil
+}
+
+// checkLength counts a value as at least one bit, since some types need no buffer at all.
+func (l *loader) checkLength(n int64) error {
+	if err := l.budget.Fit(n / 8); err != nil || n < math.MaxInt32 {
+		return err
+	}
+	return fmt.Errorf("it claims %d values in one batch, over Arrow's portable limit of %d", n, math.MaxInt32-1)
+}
+
+func (l *loader) column(c *Column, f *Field) error {
+	if len(l.nodes) < 16 {
+		return errMismatch
+	}
+	length, nulls := int64(le.Uint64(l.nodes)), int64(le.Uint64(l.nodes[8:]))
+	l.nodes = l.nodes[16:]
+	if nulls < 0 || nulls > length {
+		return fmt.Errorf("it claims %d nulls in %d rows", nulls, length)
+	}
+	if err := l.checkLength(length); err != nil {
+		return err
+	}
+	if c.Field != f {
+		*c = Column{Field: f}
+	}
+	c.Len, c.Nulls = int(length), int(nulls)
+	if l.loadBuffers(c); l.err != nil {
+		return l.err
+	}
+	if len(f.Children) > 0 {
+		c.Children = resize(c.Children, len(f.Children))
+		for i, child := range f.Children {
+			if err := l.column(&c.Children[i], child); err != nil {
+				return err
+			}
+		}
+	}
+	if f.Values != nil {
+		if c.Dictionary = l.dictionaries[f.dictionaryID]; c.Dictionary == nil {
+			if c.Nulls < c.Len {
+				return errors.New("its dictionary was not sent; every message must carry its own")
+			}
+			c.Dictionary = &Dictionary{Values: Empty(f.Values)}
+		}
+	}
+	if l.bigEndian {
+		c.swapBytes()
+	}
+	return c.check()
+}
+
+func (l *loader) loadBuffers(c *Column) {
+	layout := c.Field.layout
+	if layout.hasValidity() {
+		c.Validity = l.buffer()
+	} else if l.unionValidity && (layout == layoutSparseUnion || layout == layoutDenseUnion) {
+		l.buffer()
+	}
+	if layout.hasData() {
+		c.Data = l.buffer()
+	}
+	if layout.hasExtra() {
+		c.Extra = l.buffer()
+	}
+	if layout != layoutViews {
+		return
+	}
+	if len(l.variadic) < 8 || le.Uint64(l.variadic) > uint64(len(l.buffers)/16) {
+		l.err = errMismatch
+		return
+	}
+	c.Variadic, l.variadic = resize(c.Variadic, int(le.Uint64(l.variadic))), l.variadic[8:]
+	for i := range c.Variadic {
+		c.Variadic[i] = l.buffer()
+	}
+}
+
+// buffer returns the next buffer, or sets l.err.
+func (l *loader) buffer() []byte {
+	if l.err != nil {
+		return nil
+	}
+	if len(l.buffers) < 16 {
+		l.err = errMismatch
+		return nil
+	}
+	offset, size := le.Uint64(l.buffers), le.Uint64(l.buffers[8:])
+	l.buffers = l.buffers[16:]
+	if size == 0 {
+		return nil
+	}
+	if end := uint64(len(l.body)); offset > end || size > end-offset {
+		l.err = fmt.Errorf("a buffer of %d bytes at %d lies outside the body of %d", size, offset, end)
+		return nil
+	}
+	data := l.body[offset : offset+size : offset+size]
+	if l.compression != uncompressed {
+		data, l.err = l.inflater.inflate(l.compression, data, &l.budget)
+		return data
+	}
+	l.err = l.budget.spend(int64(size))
+	return data
+}
+
+func resize[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
