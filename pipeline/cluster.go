@@ -61,8 +61,9 @@ type Publisher interface {
 	// At least once, the commit follows the acknowledgement, by up to a second. Exactly once,
 	// both are one transaction.
 	//
-	// After [ErrTooLarge] the offset has not moved and the publisher is still good. After any
-	// other error the outcome is unknown: close it, and claim the partition again to find out.
+	// After [ErrTooLarge] or [ErrBadRecord] the offset has not moved and the publisher is still
+	// good. After any other error the outcome is unknown: close it, and claim the partition
+	// again to find out.
 	Publish(ctx context.Context, messages []Message, next int64) error
 
 	// Close commits an offset that is still owed.
@@ -117,6 +118,9 @@ var (
 	ErrOutOfRange = errors.New("offset out of range")
 	// ErrTooLarge means that the broker refused a record batch for its size.
 	ErrTooLarge = errors.New("over the broker's message size limit")
+	// ErrBadRecord means that the broker refused a record batch for what a message in it holds,
+	// such as a timestamp too far off, or no key on a compacted topic.
+	ErrBadRecord = errors.New("the broker does not accept the message")
 	// ErrFenced means that this member no longer owns the partition, and must rejoin its group.
 	ErrFenced = errors.New("the partition has another owner")
 	// ErrRefused means that trying again cannot help: a wrong password, a certificate that is
