@@ -28,3 +28,17 @@ func Text(text string, limit int) string {
 	}
 	return out.String()
 }
+
+// Percent writes a share from 0 to 1, as in 87.5%.
+func Percent(share float64) string {
+	return strconv.FormatFloat(100*share, 'f', 1, 64) + "%"
+}
+
+// Count writes a number of things, as in 6,435.
+func Count(n int64) string {
+	digits := strconv.FormatInt(n, 10)
+	for i := len(digits) - 3; i > 0; i -= 3 {
+		digits = digits[:i] + "," + digits[i:]
+	}
+	return digits
+}

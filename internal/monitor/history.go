@@ -32,7 +32,7 @@ func (h *history) at(now time.Time) *second {
 func (h *history) finished(now time.Time) []second {
 	active := h.seconds.list()
 	if len(active) == 0 {
-		return nil
+		return active
 	}
 	first := min(max(active[0].Time, now.Unix()-keptSeconds), now.Unix())
 	all := make([]second, now.Unix()-first)

@@ -1,7 +1,5 @@
 package monitor
 
-import "slices"
-
 // ring keeps the newest items, up to a limit.
 type ring[T any] struct {
 	limit  int
@@ -28,7 +26,8 @@ func (r *ring[T]) newest() *T {
 
 // list returns a copy, oldest first.
 func (r *ring[T]) list() []T {
-	return slices.Concat(r.items[r.oldest:], r.items[:r.oldest])
+	list := make([]T, 0, len(r.items))
+	return append(append(list, r.items[r.oldest:]...), r.items[:r.oldest]...)
 }
 
 func (r *ring[T]) clear() {
