@@ -76,7 +76,7 @@ func (c *Column) checkNulls() error {
 
 func (c *Column) checkIndices() error {
 	size := uint64(c.Dictionary.Values.Len)
-	if dictionary, ok := c.Field.Storage.(*arrow.DictionaryType); ok && arrow.IsSignedInteger(dictionary.IndexType.ID()) {
+	if c.Field.signedIndex {
 		size = min(size, 1<<(8*c.Field.Width-1)) // a negative index looks like a large one
 	}
 	for row := range c.Len {

@@ -24,6 +24,27 @@ func (b Batch) Slice(from, n int) Batch {
 	return Batch{Columns: b.Columns, Offset: b.Offset + from, Len: n}
 }
 
+// Size is about how many bytes of memory the batch's rows take.
+func (b Batch) Size() (size int64) {
+	for i := range b.Columns {
+		if c := &b.Columns[i]; c.Len > 0 {
+			size += int64(float64(c.size()) * float64(b.Len) / float64(c.Len))
+		}
+	}
+	return size
+}
+
+func (c *Column) size() int {
+	size := len(c.Validity) + len(c.Data) + len(c.Extra)
+	for _, buffer := range c.Variadic {
+		size += len(buffer)
+	}
+	for i := range c.Children {
+		size += c.Children[i].size()
+	}
+	return size
+}
+
 // Column is an Arrow array. The field's layout says which of the buffers it uses.
 type Column struct {
 	Field      *Field
@@ -34,13 +55,6 @@ type Column struct {
 	Variadic   [][]byte
 	Children   []Column
 	Dictionary *Dictionary
-}
-
-// Dictionary holds the values of dictionary-encoded columns. A delta adds to it in place, which
-// leaves earlier indices right; a replacement is another Dictionary.
-type Dictionary struct {
-	Values Column
-	copier *copier // set once a delta has come
 }
 
 // IsNull says whether a row is null. For an encoded column, see [Column.Plain].
@@ -127,9 +141,8 @@ func (c *Column) Number(row int) float64 {
 		return 0
 	case arrow.IsUnsignedInteger(kind):
 		return float64(c.Uint(row))
-	}
-	if decimal, ok := c.Field.Storage.(arrow.DecimalType); ok {
-		return decimalFloat(c.Bytes(row), int(decimal.GetScale()))
+	case arrow.IsDecimal(kind):
+		return c.decimalFloat(row)
 	}
 	return float64(c.Int(row))
 }
@@ -149,23 +162,39 @@ func halfFloat(bits uint16) float64 {
 }
 
 // decimalFloat rounds once, so that a decimal gives the same float as its digits in a CSV file.
-func decimalFloat(value []byte, scale int) float64 {
+func (c *Column) decimalFloat(row int) float64 {
+	value := c.Bytes(row)
 	low := signedAt(value, min(len(value), 8), 0)
 	small := low > -1<<53 && low < 1<<53
 	for word := 1; word < len(value)/8; word++ {
 		small = small && signedAt(value, 8, word) == low>>63
 	}
-	if small && scale >= 0 && scale <= 22 { // both numbers are exact
+	if scale := c.Field.scale; small && scale >= 0 && scale <= 22 { // both numbers are exact
 		return float64(low) / math.Pow10(scale)
 	}
-	digits := slices.Clone(value)
-	slices.Reverse(digits)
-	whole := new(big.Int).SetBytes(digits)
-	if digits[0] >= 0x80 {
-		whole.Sub(whole, new(big.Int).Lsh(big.NewInt(1), uint(8*len(digits))))
-	}
-	number, _ := strconv.ParseFloat(whole.String()+"e"+strconv.Itoa(-scale), 64) // too large is ±Inf
+	digits, scale := c.Decimal(row)
+	number, _ := strconv.ParseFloat(digits+"e"+strconv.Itoa(-scale), 64) // too large is ±Inf
 	return number
+}
+
+// Decimal returns a row of a decimal column as an integer, and how many of its digits are decimals.
+func (c *Column) Decimal(row int) (digits string, scale int) {
+	value := slices.Clone(c.Bytes(row))
+	slices.Reverse(value)
+	whole := new(big.Int).SetBytes(value)
+	if value[0] >= 0x80 {
+		whole.Sub(whole, new(big.Int).Lsh(big.NewInt(1), uint(8*len(value))))
+	}
+	return whole.String(), c.Field.scale
+}
+
+// Member returns the place that holds the value of a row of a union.
+func (c *Column) Member(row int) (*Column, int) {
+	member := &c.Children[c.member(row)]
+	if c.Field.layout == layoutDenseUnion {
+		return member, int(unsignedAt(c.Extra, 4, row))
+	}
+	return member, row
 }
 
 func bit(bitmap []byte, i int) bool { return bitmap[i>>3]>>(i&7)&1 != 0 }

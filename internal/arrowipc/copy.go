@@ -4,35 +4,18 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
-
-	"github.com/apache/arrow-go/v18/arrow"
 )
 
-// Empty returns a column with no rows, which rows can be appended to.
-func Empty(f *Field) Column {
-	c := Column{Field: f, Children: make([]Column, len(f.Children))}
-	for i, child := range f.Children {
-		c.Children[i] = Empty(child)
-	}
-	if f.layout == layoutBytes || f.layout == layoutList {
-		c.Data = make([]byte, f.Width)
-	}
-	if f.Values != nil {
-		c.Dictionary = &Dictionary{Values: Empty(f.Values)}
-	}
-	return c
-}
-
 // Gatherer copies chosen rows of batches into a batch of its own, with nothing left over: no
-// unused part of a buffer and no unused dictionary value. arrow-go's slices and Take keep both,
-// so that a few rows of a large file would not fit a Kafka message.
+// unused part of a buffer or of a large dictionary. arrow-go's slices and Take keep both, so that
+// a few rows of a large file would not fit a Kafka message.
 type Gatherer struct {
 	batch  Batch
 	copier copier
 }
 
-// NewGatherer starts an empty batch, which may grow to the limit.
+// NewGatherer starts an empty batch, which may grow to the limit. Its fields are those of the rows
+// to come, or else the plain kind of a view or of runs.
 func NewGatherer(fields []*Field, limits Limits) *Gatherer {
 	g := &Gatherer{copier: copier{budget: &budget{Limits: limits.OrDefaults()}}}
 	for _, f := range fields {
@@ -55,16 +38,23 @@ func (g *Gatherer) Add(b Batch) error {
 // Batch returns the rows so far.
 func (g *Gatherer) Batch() Batch { return g.batch }
 
-// extend adds a delta. The first one copies the values, which until then lie in the input.
-func (d *Dictionary) extend(delta *Column, budget *budget) error {
-	if d.copier == nil {
-		sent := d.Values
-		d.Values, d.copier = Empty(sent.Field), &copier{budget: budget}
-		if err := d.copier.rows(&d.Values, &sent, 0, sent.Len); err != nil {
-			return err
-		}
+// Restart empties the batch but keeps its dictionaries, so that later indices agree with earlier.
+func (g *Gatherer) Restart() {
+	g.batch.Len, g.copier.budget.spent = 0, 0
+	clear(g.copier.byPlace) // it would keep every dictionary seen in memory
+	for i := range g.batch.Columns {
+		g.batch.Columns[i].restart()
 	}
-	return d.copier.rows(&d.Values, delta, 0, delta.Len)
+}
+
+func (c *Column) restart() {
+	*c = Column{Field: c.Field, Children: c.Children, Dictionary: c.Dictionary}
+	if c.Field.layout == layoutBytes || c.Field.layout == layoutList {
+		c.Data = make([]byte, c.Field.Width)
+	}
+	for i := range c.Children {
+		c.Children[i].restart()
+	}
 }
 
 // copier appends rows to columns that began as [Empty]. Views, runs and dictionaries let a few
@@ -76,18 +66,16 @@ type copier struct {
 	byValue map[dictionaryValue]int
 }
 
-type dictionaryPlace struct {
-	to, from *Dictionary
-	index    int
-}
-
-type dictionaryValue struct {
-	to    *Dictionary
-	value string
-}
-
 func (p *copier) rows(to, from *Column, start, n int) error {
 	f := to.Field
+	if from.Field.layout == layoutRuns && f.layout != layoutRuns {
+		for row := start; row < start+n; row++ {
+			if err := p.rows(to, &from.Children[1], from.run(row), 1); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
 	cost := int64(n)
 	if f.layout.hasData() {
 		cost *= int64(max(f.Width, 1))
@@ -98,7 +86,13 @@ func (p *copier) rows(to, from *Column, start, n int) error {
 	if int64(to.Len)+int64(n) >= math.MaxInt32 {
 		return errOverflow
 	}
-	appendNulls(to, from, start, n)
+	if f.layout == layoutNull {
+		to.Nulls += n
+	} else if to.Nulls > 0 || from.Nulls > 0 {
+		for i := range n {
+			to.setValid(to.Len+i, !from.IsNull(start+i))
+		}
+	}
 	var err error
 	switch {
 	case f.layout == layoutFixed && f.Values == nil, f.layout == layoutSparseUnion:
@@ -124,35 +118,6 @@ func (p *copier) children(to, from *Column, start, n int) error {
 		}
 	}
 	return nil
-}
-
-func appendNulls(to, from *Column, start, n int) {
-	if to.Field.layout == layoutNull {
-		to.Nulls += n
-		return
-	}
-	for i := 0; i < n && (to.Nulls > 0 || from.Nulls > 0); i++ {
-		null := from.IsNull(start + i)
-		if null && to.Nulls == 0 {
-			to.Validity = slices.Repeat([]byte{0xFF}, (to.Len+i+7)/8)
-		}
-		if null {
-			to.Nulls++
-		}
-		if to.Nulls > 0 {
-			to.Validity = appendBit(to.Validity, to.Len+i, !null)
-		}
-	}
-}
-
-func appendBit(bitmap []byte, i int, set bool) []byte {
-	if i>>3 == len(bitmap) {
-		bitmap = append(bitmap, 0)
-	}
-	if bitmap[i>>3] &^= 1 << (i & 7); set {
-		bitmap[i>>3] |= 1 << (i & 7)
-	}
-	return bitmap
 }
 
 // row copies one row of the layouts whose buffers must be renumbered.
@@ -193,79 +158,4 @@ func (p *copier) row(to *Column, at int, from *Column, row int) error {
 	default:
 		return p.index(to, from, row)
 	}
-}
-
-func (c *Column) appendBytes(value []byte) error {
-	if c.Field.layout == layoutBytes {
-		c.Extra = append(c.Extra, value...)
-		return appendInt(&c.Data, c.Field.Width, len(c.Extra))
-	}
-	var view [viewSize]byte
-	le.PutUint32(view[:], uint32(len(value)))
-	if copy(view[4:], value); len(value) > viewInline {
-		if len(c.Variadic) == 0 {
-			c.Variadic = [][]byte{nil}
-		}
-		if len(c.Variadic[0])+len(value) > math.MaxInt32 {
-			return errOverflow
-		}
-		le.PutUint64(view[8:], uint64(len(c.Variadic[0]))<<32)
-		c.Variadic[0] = append(c.Variadic[0], value...)
-	}
-	c.Data = append(c.Data, view[:]...)
-	return nil
-}
-
-// index copies a dictionary index, and the value that it stands for if that is new.
-func (p *copier) index(to, from *Column, row int) error {
-	if from.IsNull(row) {
-		return appendInt(&to.Data, to.Field.Width, 0)
-	}
-	if p.byPlace == nil {
-		p.byPlace, p.byValue = map[dictionaryPlace]int{}, map[dictionaryValue]int{}
-	}
-	place := dictionaryPlace{to.Dictionary, from.Dictionary, from.Index(row)}
-	index, known := p.byPlace[place]
-	if !known {
-		var err error
-		if index, err = p.dictionaryValue(place); err != nil {
-			return err
-		}
-		p.byPlace[place] = index
-	}
-	width := to.Field.Width
-	if dictionary, ok := to.Field.Storage.(*arrow.DictionaryType); ok && arrow.IsUnsignedInteger(dictionary.IndexType.ID()) && width < 4 && index < 1<<(8*width) {
-		to.Data = le.AppendUint16(to.Data, uint16(index))[:len(to.Data)+width]
-		return nil
-	}
-	return appendInt(&to.Data, width, index)
-}
-
-// dictionaryValue keeps values unique, as pandas demands, when rows come from several dictionaries.
-func (p *copier) dictionaryValue(place dictionaryPlace) (int, error) {
-	const entrySize = 128
-	if err := p.budget.spend(entrySize); err != nil {
-		return 0, err
-	}
-	to, from := &place.to.Values, &place.from.Values
-	if f := from.Field; (f.IsBytes() || f.layout == layoutFixed) && !from.IsNull(place.index) {
-		value := dictionaryValue{place.to, string(from.Bytes(place.index))}
-		if index, known := p.byValue[value]; known {
-			return index, p.budget.spend(int64(len(value.value)))
-		}
-		p.byValue[value] = to.Len
-	}
-	index := to.Len
-	return index, p.rows(to, from, place.index, 1)
-}
-
-var errOverflow = fmt.Errorf("%w: its rows do not fit one batch of their type", ErrTooLarge)
-
-// appendInt appends a signed integer that is not negative.
-func appendInt(data *[]byte, width, value int) error {
-	if uint64(value)>>(8*width-1) != 0 {
-		return errOverflow
-	}
-	*data = le.AppendUint64(*data, uint64(value))[:len(*data)+width]
-	return nil
 }

@@ -49,10 +49,31 @@ func (e *Encoder) Begin(dst, schema []byte) []byte {
 
 // Batch appends whole columns as a record batch, after any dictionaries that it needs.
 func (e *Encoder) Batch(dst []byte, rows int, columns []*Column) []byte {
+	return e.recordBatch(e.allDictionaries(dst, columns), rows, columns)
+}
+
+// Stream appends a whole stream of one batch, which must not be a slice.
+func (e *Encoder) Stream(dst, schema []byte, b Batch) []byte {
+	return e.End(e.Batch(e.Begin(dst, schema), b.Len, b.pointers()))
+}
+
+func (b Batch) pointers() []*Column {
+	columns := make([]*Column, len(b.Columns))
+	for i := range columns {
+		columns[i] = &b.Columns[i]
+	}
+	return columns
+}
+
+func (e *Encoder) allDictionaries(dst []byte, columns []*Column) []byte {
 	id := 0
 	for _, c := range columns {
 		dst = e.dictionaries(dst, c, &id)
 	}
+	return dst
+}
+
+func (e *Encoder) recordBatch(dst []byte, rows int, columns []*Column) []byte {
 	for _, c := range columns {
 		e.add(c)
 	}

@@ -47,8 +47,10 @@ type Field struct {
 	// Values describes the values of a dictionary.
 	Values *Field
 
-	layout       layout
-	dictionaryID int64
+	layout               layout
+	scale                int // of a decimal
+	dictionaryID         int64
+	signedIndex, ordered bool // of a dictionary
 }
 
 // NewField works out how a field's columns are laid out.
@@ -61,7 +63,11 @@ func NewField(field arrow.Field) (*Field, error) {
 	if !f.setLayout() || f.Width < 0 {
 		return nil, fmt.Errorf("column %.60q has the type %.80s, which is not supported", f.Name, f.Type)
 	}
+	if decimal, ok := f.Storage.(arrow.DecimalType); ok {
+		f.scale = int(decimal.GetScale())
+	}
 	if dictionary, ok := f.Storage.(*arrow.DictionaryType); ok {
+		f.signedIndex, f.ordered = arrow.IsSignedInteger(dictionary.IndexType.ID()), dictionary.Ordered
 		var err error
 		f.Values, err = NewField(arrow.Field{Name: f.Name, Type: dictionary.ValueType, Nullable: true})
 		return f, err

@@ -21,7 +21,7 @@ const (
 
 	dictionaryID, dictionaryBatch, dictionaryIsDelta = 0, 1, 2
 
-	footerSchema, footerDictionaries, footerBatches = 1, 2, 3
+	footerVersion, footerSchema, footerDictionaries, footerBatches = 0, 1, 2, 3
 )
 
 // flatbuffer reads metadata with every access checked, which the flatbuffers library leaves to

@@ -93,9 +93,14 @@ func parseSchema(t table, limits Limits) (s *Schema, err error) {
 // schemaFrame wraps a schema's table as a stream's first frame, wherever the table was found.
 func schemaFrame(t table) []byte {
 	b := flatbuffers.NewBuilder(len(t.in.data) + 64)
+	return appendMetadata(nil, b, ipc.MessageSchema, embed(b, t), 0)
+}
+
+// embed copies a table into a new flatbuffer, with all of the old one: offsets are relative.
+func embed(b *flatbuffers.Builder, t table) flatbuffers.UOffsetT {
+	b.Prep(8, len(t.in.data))
 	b.CreateByteVector(t.in.data)
-	start := b.Offset() - flatbuffers.SizeUOffsetT
-	return appendMetadata(nil, b, ipc.MessageSchema, start-flatbuffers.UOffsetT(t.at), 0)
+	return b.Offset() - flatbuffers.SizeUOffsetT - flatbuffers.UOffsetT(t.at)
 }
 
 // findDictionaries notes the ids of dictionaries, which arrow-go keeps to itself.

@@ -75,7 +75,7 @@ func Bind(schema *arrowipc.Schema, rules Rules, names []string) (*Binding, error
 
 // place finds each name's source, and says which sources it used.
 func (b *Binding) place(names []string, sources []source) ([]bool, error) {
-	directory := newDirectory(sources)
+	directory := sourcePicker(sources)
 	used := make([]bool, len(sources))
 	vectors := map[int]int{} // from a source to its place in b.vectors
 	var missing []string

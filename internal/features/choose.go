@@ -11,7 +11,6 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/klproj/klproj/internal/arrowipc"
 )
@@ -53,11 +52,11 @@ func sourcesOf(schema *arrowipc.Schema) []source {
 	sources := make([]source, 0, len(schema.Fields))
 	for i, f := range schema.Fields {
 		if !isRecord(f) {
-			sources = append(sources, source{f.Name, f, i, -1})
+			sources = append(sources, source{validText(f.Name), f, i, -1})
 			continue
 		}
 		for j, member := range f.Children {
-			sources = append(sources, source{f.Name + "." + member.Name, member, i, j})
+			sources = append(sources, source{validText(f.Name + "." + member.Name), member, i, j})
 		}
 	}
 	return sources
@@ -70,11 +69,17 @@ func Choose(schema *arrowipc.Schema, rules Rules) (*Choice, error) {
 		return nil, err
 	}
 	all := sourcesOf(schema)
-	matching := func(pattern string) []bool { return match(pattern, all, schema) }
+	picker := sourcePicker(all)
+	for i, s := range all {
+		if s.member >= 0 { // a struct's name picks its members
+			picker.add(schema.Fields[s.column].Name, i)
+		}
+	}
 	excluded := make([]bool, len(all))
 	for _, pattern := range rules.Exclude {
-		for i, hit := range matching(pattern) {
-			excluded[i] = excluded[i] || hit
+		found, _ := picker.pick(pattern)
+		for _, i := range found {
+			excluded[i] = true
 		}
 	}
 	c := &Choice{limit: rules.MaxFeatures}
@@ -89,15 +94,15 @@ func Choose(schema *arrowipc.Schema, rules Rules) (*Choice, error) {
 	}
 	for _, pattern := range rules.Features {
 		found := false
-		for i, hit := range matching(pattern) {
+		picked, named := picker.pick(pattern)
+		for _, i := range picked {
 			s := all[i]
-			named := hit && strings.EqualFold(pattern, s.name)
 			switch {
 			case named && s.column == label:
 				return nil, fmt.Errorf("column %.60q is the label, and cannot also be a feature", s.name)
 			case named && !givesNumber(s.field) && !isVector(s.field):
 				return nil, notNumeric(s)
-			case named || hit && s.column != label && (s.field.IsNumber() || isVector(s.field)):
+			case named || s.column != label && (s.field.IsNumber() || isVector(s.field)):
 				if found = true; !excluded[i] {
 					c.sources, excluded[i] = append(c.sources, s), true
 				}

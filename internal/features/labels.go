@@ -6,9 +6,9 @@ import (
 	"math"
 	"strconv"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/apache/arrow-go/v18/arrow"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/klproj/klproj/internal/arrowipc"
 )
@@ -189,9 +189,5 @@ func ClassName(text []byte) string {
 			return strconv.FormatInt(n, 10)
 		}
 	}
-	if !utf8.ValidString(name) {
-		quoted := strconv.Quote(name)
-		return quoted[1 : len(quoted)-1]
-	}
-	return name
+	return norm.NFC.String(validText(name))
 }

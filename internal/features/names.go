@@ -4,38 +4,89 @@ import (
 	"fmt"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/klproj/klproj/internal/arrowipc"
 )
 
-// Matches says whether a name fits a glob. Unlike a path's, a name's slash is nothing special.
-func Matches(pattern, name string) bool {
-	if pattern == name || !strings.ContainsAny(pattern, "*?[") {
-		return pattern == name
+// validText escapes text that is not UTF-8, which a model's JSON could not hold.
+func validText(text string) string {
+	if utf8.ValidString(text) {
+		return text
 	}
-	matched, _ := path.Match(strings.ReplaceAll(pattern, "/", "\x00"), strings.ReplaceAll(name, "/", "\x00"))
-	return matched // a malformed glob can still be a name
+	quoted := strconv.Quote(text)
+	return quoted[1 : len(quoted)-1]
 }
 
-// match marks the sources that a pattern picks. It tries ever looser readings until one finds
-// something: as a name, as a glob, and as either in any case. A struct's name picks its members.
-func match(pattern string, sources []source, schema *arrowipc.Schema) []bool {
-	hits := make([]bool, len(sources))
-	lower := strings.ToLower(pattern)
-	for _, fits := range []func(name string) bool{
-		func(name string) bool { return name == pattern },
-		func(name string) bool { return Matches(pattern, name) },
-		func(name string) bool { return Matches(lower, strings.ToLower(name)) },
-	} {
-		for i, s := range sources {
-			hits[i] = fits(s.name) || s.member >= 0 && fits(schema.Fields[s.column].Name)
+// fold is the same for names that differ only in case, or in how their accents are stored.
+func fold(name string) string { return strings.ToLower(norm.NFC.String(name)) }
+
+// matchesGlob is path.Match, but a name's slash is nothing special. A malformed glob matches nothing.
+func matchesGlob(pattern, name string) bool {
+	matched, _ := path.Match(strings.ReplaceAll(pattern, "/", "\x00"), strings.ReplaceAll(name, "/", "\x00"))
+	return matched
+}
+
+// picker finds the names that a pattern picks.
+type picker struct {
+	exact, folded map[string][]int
+}
+
+func newPicker(names []string) picker {
+	p := picker{make(map[string][]int, len(names)), make(map[string][]int, len(names))}
+	for i, name := range names {
+		p.add(name, i)
+	}
+	return p
+}
+
+func (p picker) add(name string, i int) {
+	p.exact[name] = append(p.exact[name], i)
+	p.folded[fold(name)] = append(p.folded[fold(name)], i)
+}
+
+// named finds a name as it is written or, failing that, in another case.
+func (p picker) named(name string) []int {
+	if found := p.exact[name]; found != nil {
+		return found
+	}
+	return p.folded[fold(name)]
+}
+
+// pick reads a pattern as a name, and failing that as a glob, again in any case if need be.
+func (p picker) pick(pattern string) (found []int, byName bool) {
+	if found = p.named(pattern); found != nil || !strings.ContainsAny(pattern, "*?[") {
+		return found, true
+	}
+	for _, names := range []map[string][]int{p.exact, p.folded} {
+		for name, places := range names {
+			if matchesGlob(pattern, name) {
+				found = append(found, places...)
+			}
 		}
-		if slices.Contains(hits, true) {
+		if pattern = fold(pattern); found != nil {
 			break
 		}
 	}
-	return hits
+	slices.Sort(found)
+	return slices.Compact(found), false
+}
+
+// Pick marks the names that patterns give in full, and those that they match in any way.
+func Pick(patterns, names []string) (named, matched []bool) {
+	named, matched = make([]bool, len(names)), make([]bool, len(names))
+	p := newPicker(names)
+	for _, pattern := range patterns {
+		found, byName := p.pick(pattern)
+		for _, i := range found {
+			named[i], matched[i] = named[i] || byName, true
+		}
+	}
+	return named, matched
 }
 
 // Results of a search by name.
@@ -44,50 +95,37 @@ const (
 	repeated = -2
 )
 
-// directory finds a name as it is written or, failing that, in another case.
-type directory struct{ exact, folded map[string]int }
-
-func newDirectory(sources []source) directory {
-	d := directory{make(map[string]int, len(sources)), make(map[string]int, len(sources))}
-	enter := func(in map[string]int, name string, i int) {
-		if _, taken := in[name]; taken {
-			i = repeated
-		}
-		in[name] = i
+// find returns the one place of a name, or absent or repeated.
+func (p picker) find(name string) int {
+	switch found := p.named(name); len(found) {
+	case 0:
+		return absent
+	case 1:
+		return found[0]
 	}
-	for i, s := range sources {
-		enter(d.exact, s.name, i)
-		enter(d.folded, strings.ToLower(s.name), i)
-	}
-	return d
+	return repeated
 }
 
-func (d directory) find(name string) int {
-	if i, found := d.exact[name]; found {
-		return i
+func sourcePicker(sources []source) picker {
+	names := make([]string, len(sources))
+	for i, s := range sources {
+		names[i] = s.name
 	}
-	if i, found := d.folded[strings.ToLower(name)]; found {
-		return i
-	}
-	return absent
+	return newPicker(names)
 }
 
 // findLabel returns the label's column, or absent.
 func findLabel(schema *arrowipc.Schema, name string) (int, error) {
-	var candidates []source
+	p, folded := newPicker(nil), fold(name)
 	for i, f := range schema.Fields {
-		if strings.EqualFold(f.Name, name) {
-			candidates = append(candidates, source{name: f.Name, column: i})
+		if fold(f.Name) == folded {
+			p.add(f.Name, i)
 		}
 	}
-	switch i := newDirectory(candidates).find(name); i {
-	case absent:
-		return absent, nil
-	case repeated:
-		return absent, occursTwice("label", name)
-	default:
-		return candidates[i].column, nil
+	if column := p.find(name); column != repeated {
+		return column, nil
 	}
+	return absent, occursTwice("label", name)
 }
 
 // ColumnList names a schema's columns for a message to the user.
@@ -114,4 +152,13 @@ func List(names []string) string {
 		return "none"
 	}
 	return strings.Join(quoted, ", ")
+}
+
+// NeedLabel refuses a schema that has no column for the label.
+func NeedLabel(schema *arrowipc.Schema, name string) error {
+	column, err := findLabel(schema, name)
+	if err != nil || column != absent {
+		return err
+	}
+	return fmt.Errorf("no column is named %.60q; give the column of classes with --label, one of %s", name, ColumnList(schema))
 }

@@ -26,34 +26,57 @@ type Output struct {
 	values   []float32
 }
 
-// NewOutput lays out a projection as one list column or, if flat, as z0, z1 and so on. An input
-// column with one of those names gets the suffix _input.
+// ProjectionName is the name of the column that holds a projection as a list.
+const ProjectionName = "projection"
+
+// FlatNames returns the names of the columns that hold a projection one number each.
+func FlatNames(dims int) []string {
+	names := make([]string, dims)
+	for i := range names {
+		names[i] = "z" + strconv.Itoa(i)
+	}
+	return names
+}
+
+// AddNames returns the names and then the added ones. Readers look for those by name, so it is an
+// earlier name that gives way in a clash: it gets the suffix _input.
+func AddNames(names, added []string) []string {
+	all := slices.Concat(names, added)
+	taken, reserved := map[string]bool{}, map[string]bool{}
+	for i, name := range all {
+		taken[name], reserved[name] = true, i >= len(names)
+	}
+	for i, name := range names {
+		for reserved[name] && taken[all[i]] {
+			all[i] += "_input"
+		}
+	}
+	return all
+}
+
+// NewOutput lays out a projection as one list column or, if flat, as a column for each number.
 func NewOutput(b *Binding, dims int, flat bool) (*Output, error) {
-	added := []arrow.Field{{Name: "projection", Type: arrow.FixedSizeListOf(int32(dims), arrow.PrimitiveTypes.Float32), Nullable: true}}
-	if flat {
-		added = make([]arrow.Field, dims)
-		for i := range added {
-			added[i] = arrow.Field{Name: "z" + strconv.Itoa(i), Type: arrow.PrimitiveTypes.Float32, Nullable: true}
+	added, addedType := FlatNames(dims), arrow.PrimitiveTypes.Float32
+	if !flat {
+		added, addedType = []string{ProjectionName}, arrow.FixedSizeListOf(int32(dims), addedType)
+	}
+	var names []string
+	for _, column := range b.Kept {
+		names = append(names, b.Schema.Fields[column].Name)
+	}
+	var fields []arrow.Field
+	unchanged := map[string]bool{}
+	for i, name := range AddNames(names, added) {
+		field := arrow.Field{Type: addedType, Nullable: true}
+		if i < len(b.Kept) {
+			field = b.Schema.Fields[b.Kept[i]].Field
+			unchanged[name] = name == field.Name
 		}
-	}
-	reserved, unchanged := map[string]bool{}, map[string]bool{}
-	for _, f := range added {
-		reserved[f.Name] = true
-	}
-	fields := make([]arrow.Field, len(b.Kept), len(b.Kept)+len(added))
-	for i, column := range b.Kept {
-		fields[i] = b.Schema.Fields[column].Field
-		unchanged[fields[i].Name] = !reserved[fields[i].Name]
-	}
-	for i := range fields {
-		for f := &fields[i]; reserved[f.Name]; {
-			for f.Name += "_input"; unchanged[f.Name]; {
-				f.Name += "_input"
-			}
-		}
+		field.Name = name
+		fields = append(fields, field)
 	}
 	metadata := outputMetadata(b.Schema.Arrow.Metadata(), unchanged)
-	schema, err := arrowipc.NewSchema(arrow.NewSchema(append(fields, added...), &metadata))
+	schema, err := arrowipc.NewSchema(arrow.NewSchema(fields, &metadata))
 	if err != nil {
 		return nil, err
 	}
