@@ -9,7 +9,7 @@ func commands() []*cobra.Command {
 
 		// run
 
-		// broker
+		newBrokerCommand(),
 
 		// send, tail
 
