@@ -41,10 +41,12 @@ func newClass(d int) *class {
 	return &class{mean: newPoint(d), scatter: kernel.NewTriangle(d), divisor: 1}
 }
 
-// ClassBytes returns the most memory that one class takes, about 4d² + 1,100d bytes for d features.
+// ClassBytes returns the most memory that one class takes: for d features, a
+// little over 4d² + 1,100d bytes.
 func ClassBytes(features int) int64 {
-	const headers = 512
-	return kernel.TriangleBytes(features) + kernel.BlockBytes(features, maxBlockRows) + 16*int64(features) + headers
+	const headers, page = 512, 8 << 10
+	arrays := kernel.TriangleBytes(features) + kernel.BlockBytes(features, maxBlockRows) + 16*int64(features)
+	return arrays + min(arrays/4, 3*page) + headers // the allocator rounds sizes up
 }
 
 // makeRoom leaves the class with a block that has room for a row.

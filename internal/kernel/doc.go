@@ -9,3 +9,5 @@
 // Shapes here come from the program, never from a message, so a wrong one
 // panics. Nothing starts a goroutine.
 package kernel
+
+//go:generate go run -C generate . -pkg kernel -out ../routines_amd64.s -stubs ../routines_amd64.go

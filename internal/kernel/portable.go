@@ -1,10 +1,8 @@
 package kernel
 
 var portable = &routines{
-	name: "portable",
-	tile: [tilePanels]func(c, a, b []float64, depth int, s *steps){
-		tilePortable(1), tilePortable(2), tilePortable(3),
-	},
+	name:      "portable",
+	tile:      [tilePanels]tileFunc{tilePortable(1), tilePortable(2), tilePortable(3)},
 	shift32:   shiftPortable[float32],
 	shift64:   shiftPortable[float64],
 	bounded32: boundedPortable[float32],
@@ -12,8 +10,9 @@ var portable = &routines{
 	center:    centerPortable,
 }
 
-func tilePortable(panels int) func(c, a, b []float64, depth int, s *steps) {
-	return func(c, a, b []float64, depth int, s *steps) {
+func tilePortable(panels int) tileFunc {
+	return func(c, a, b []float64, depth int, fields *[6]int) {
+		s := steps{fields[0], fields[1], fields[2], fields[3], fields[4], fields[5]}
 		for p := range panels {
 			for i := range lanes {
 				addPanelRow((*[lanes]float64)(c[i*s.cRow+p*s.cPanel:]), a[i*s.aRow:], b[p*s.bPanel:], depth, s.aDepth, s.bDepth)

@@ -25,12 +25,15 @@ type steps struct {
 	cRow, cPanel   int
 }
 
+// A tileFunc takes steps as an array, so that the generator need not know the type.
+type tileFunc = func(c, a, b []float64, depth int, s *[6]int)
+
 // routines is one instruction set's version of every inner loop. The assembly
 // checks no bounds, so only the wrappers in this file call it.
 type routines struct {
 	name string
 	// tile[n-1] does C(i, p, j) += Σ A(i, k)·B(k, p, j) over n panels, for depth ≥ 1.
-	tile [tilePanels]func(c, a, b []float64, depth int, s *steps)
+	tile [tilePanels]tileFunc
 	// shift does dst[p*step+j] = src[p*lanes+j] − origin[p*lanes+j] over whole panels.
 	shift32 func(dst []float64, step int, src []float32, origin []float64)
 	shift64 func(dst []float64, step int, src, origin []float64)
@@ -52,7 +55,7 @@ func addTile(c, a, b []float64, panels, depth int, s *steps) {
 	_ = a[last*s.aRow+(depth-1)*s.aDepth]
 	_ = b[(depth-1)*s.bDepth+(panels-1)*s.bPanel+last]
 	_ = c[last*s.cRow+(panels-1)*s.cPanel+last]
-	active.tile[panels-1](c, a, b, depth, s)
+	active.tile[panels-1](c, a, b, depth, (*[6]int)(unsafe.Pointer(s)))
 }
 
 // shift writes src − origin to dst, whose panels start step elements apart.

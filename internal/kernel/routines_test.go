@@ -1,0 +1,100 @@
+package kernel
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+var oddSizes = []int{1, 2, 7, 8, 9, 15, 16, 23, 25, 32, 33, 41, 57, 131}
+
+// matchesPortable checks that run gives the same numbers on every instruction set.
+func matchesPortable(t *testing.T, run func(rng *rand.Rand, d int) []float64) {
+	t.Helper()
+	eachSet(t, func(t *testing.T, _ *rand.Rand) {
+		set := active
+		for _, d := range oddSizes {
+			active = portable
+			want := run(rand.New(rand.NewPCG(3, 4)), d)
+			active = set
+			wantClose(t, fmt.Sprint("d = ", d), run(rand.New(rand.NewPCG(3, 4)), d), want)
+		}
+	})
+}
+
+func covarianceUpdate[T Float](rng *rand.Rand, d int) []float64 {
+	block, sum, out := NewBlock(d, 37), NewTriangle(d), []float64{}
+	for _, rows := range []int{37, 1, 2, 13} {
+		for range rows {
+			Append(block, normals[T](rng, d))
+		}
+		offset := make([]float64, d)
+		out = append(append(out, block.Center(offset)...), offset...)
+		block.Put(normals[float64](rng, d))
+		sum.AddProducts(block)
+		block.Reset()
+	}
+	return append(out, sum.data...)
+}
+
+func TestCovarianceUpdateMatchesPortable(t *testing.T) {
+	matchesPortable(t, covarianceUpdate[float32])
+	matchesPortable(t, covarianceUpdate[float64])
+}
+
+// projection uses small whole numbers, so that the rounding to float32 cannot differ.
+func projection[T Float](rng *rand.Rand, d int) []float64 {
+	whole := func(n int) []float64 {
+		x := normals[float64](rng, n)
+		for i := range x {
+			x[i] = math.Round(20 * x[i])
+		}
+		return x
+	}
+	var out []float64
+	for _, shape := range [][2]int{{1, 1}, {3, 9}, {8, 16}, {9, 7}, {17, 17}, {27, 2}} {
+		dims, n := shape[0], shape[1]
+		rows, dst := make([]T, n*d), make([]float32, n*dims)
+		for i, x := range whole(n * d) {
+			rows[i] = T(x)
+		}
+		Project(NewAffine(RowMajor(dims, d, whole(dims*d)), whole(d)), dst, rows)
+		for _, y := range dst {
+			out = append(out, float64(y))
+		}
+	}
+	return out
+}
+
+func TestProjectionMatchesPortable(t *testing.T) {
+	matchesPortable(t, projection[float32])
+	matchesPortable(t, projection[float64])
+}
+
+func testBounded[T Float](t *testing.T, largest, tooLarge T) {
+	t.Helper()
+	eachSet(t, func(t *testing.T, _ *rand.Rand) {
+		for _, n := range oddSizes {
+			// The element after the end must not be read.
+			x := append(slices.Repeat([]T{largest, -largest, 0}, n)[:n], tooLarge)[:n]
+			if !Bounded(x) {
+				t.Fatalf("%v is not bounded", x)
+			}
+			for i, saved := range x {
+				for _, bad := range []T{tooLarge, -tooLarge, T(math.NaN()), T(math.Inf(1)), T(math.Inf(-1))} {
+					if x[i] = bad; Bounded(x) {
+						t.Fatalf("missed %v at %d of %d", bad, i, n)
+					}
+				}
+				x[i] = saved
+			}
+		}
+	})
+}
+
+func TestBoundedFindsOneBadValueAnywhere(t *testing.T) {
+	testBounded(t, math.MaxFloat32, float32(math.Inf(1)))
+	testBounded(t, Limit, math.Nextafter(Limit, math.Inf(1)))
+}
