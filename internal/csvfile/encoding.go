@@ -15,6 +15,7 @@ import (
 	"golang.org/x/text/encoding/ianaindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/transform"
 )
 
 // Encoding finds a character encoding by its usual name, or by its number as a Windows code page.
@@ -113,4 +114,13 @@ func isASCII(text []byte) bool {
 		seen |= uint64(b)
 	}
 	return seen&0x8080808080808080 == 0
+}
+
+// ToUTF8 decodes any text that a byte-order mark shows to be in another form of Unicode.
+func ToUTF8(text []byte) []byte {
+	decoded, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), text)
+	if err != nil {
+		return text
+	}
+	return decoded
 }

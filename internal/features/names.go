@@ -114,11 +114,11 @@ func sourcePicker(sources []source) picker {
 	return newPicker(names)
 }
 
-// findLabel returns the label's column, or absent.
+// findLabel returns the label's column, or absent. The empty name is that of no label.
 func findLabel(schema *arrowipc.Schema, name string) (int, error) {
 	p, folded := newPicker(nil), fold(name)
 	for i, f := range schema.Fields {
-		if fold(f.Name) == folded {
+		if name != "" && fold(f.Name) == folded {
 			p.add(f.Name, i)
 		}
 	}
@@ -138,20 +138,25 @@ func ColumnList(schema *arrowipc.Schema) string {
 }
 
 // List quotes names for a message to the user, leaving out the middle of a long list.
-func List(names []string) string {
+func List(names []string) string { return shortList("%.40q", names) }
+
+// Summary is [List] without the quotes, for a log that adds its own.
+func Summary(names []string) string { return shortList("%.40s", names) }
+
+func shortList(format string, names []string) string {
 	const first, last = 6, 2
-	var quoted []string
+	var shown []string
 	for i, name := range names {
 		if len(names) <= first+last+1 || i < first || i >= len(names)-last {
-			quoted = append(quoted, fmt.Sprintf("%.40q", name))
+			shown = append(shown, fmt.Sprintf(format, name))
 		} else if i == first {
-			quoted = append(quoted, fmt.Sprintf("… %d more …", len(names)-first-last))
+			shown = append(shown, fmt.Sprintf("%d more", len(names)-first-last))
 		}
 	}
-	if len(quoted) == 0 {
+	if len(shown) == 0 {
 		return "none"
 	}
-	return strings.Join(quoted, ", ")
+	return strings.Join(shown, ", ")
 }
 
 // NeedLabel refuses a schema that has no column for the label.

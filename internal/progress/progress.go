@@ -59,7 +59,9 @@ func start(out io.Writer, columns int, task string, ticks <-chan time.Time, stop
 		close(stopping)
 		drawing.Wait()
 		stopTicks()
-		l.Clear()
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.clear()
 	})
 	drawing.Go(func() {
 		for {
@@ -84,13 +86,27 @@ func (l *Line) Set(task string, fraction float64) {
 	l.task, l.fraction = task, min(fraction, 1)
 }
 
-// Clear takes the line off the screen until it is next drawn, to make way for other output.
-func (l *Line) Clear() {
+// Above returns a writer to the line's terminal that first takes the line out of the way.
+func (l *Line) Above(out io.Writer) io.Writer {
 	if l == nil {
-		return
+		return out
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
+	return above{l, out}
+}
+
+type above struct {
+	line *Line
+	out  io.Writer
+}
+
+func (a above) Write(text []byte) (int, error) {
+	a.line.mu.Lock()
+	defer a.line.mu.Unlock()
+	a.line.clear()
+	return a.out.Write(text)
+}
+
+func (l *Line) clear() {
 	if l.shown > 0 {
 		fmt.Fprintf(l.out, "\r%s\r", strings.Repeat(" ", l.shown))
 		l.shown = 0

@@ -55,6 +55,7 @@ type Reader struct {
 	options Options
 	task    string
 	notes   []string
+	live    bool
 	closers []func() error
 
 	format format
@@ -127,6 +128,7 @@ func (r *Reader) open(data io.Reader) error {
 		}
 	}
 	if isArrow && !arrowipc.IsFile(start) && (zipped || !regular) {
+		r.live = !regular
 		return r.openArrowStream(content)
 	}
 	if !regular || zipped && (isArrow || isParquet) {
@@ -199,6 +201,9 @@ func (r *Reader) Schema() *arrowipc.Schema { return r.format.Schema() }
 
 // Notes tell the user what was assumed or passed over in opening the file.
 func (r *Reader) Notes() []string { return r.notes }
+
+// Live says whether rows are read as they arrive through a pipe, so that Next may wait.
+func (r *Reader) Live() bool { return r.live }
 
 // Next returns at least one row, or io.EOF. The batch stays as it is until Close.
 func (r *Reader) Next() (arrowipc.Batch, error) {

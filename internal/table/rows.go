@@ -20,15 +20,19 @@ type Rows struct {
 	Features []string
 	// LeftOut names numeric columns that the default rules passed over.
 	LeftOut []string
-	Binding *features.Binding
 
+	binding   *features.Binding
 	reader    *Reader
 	extractor features.Extractor
 	read      int64
 }
 
-// Rows finds the given features in the file, or with none those that the options choose.
-func (r *Reader) Rows(names []string) (*Rows, error) {
+// UnlabelledRows finds the given features in the file, and does not read any label.
+func (r *Reader) UnlabelledRows(names []string) (*Rows, error) {
+	return r.rows(names, features.Rules{MaxFeatures: r.options.rules().MaxFeatures})
+}
+
+func (r *Reader) rows(names []string, rules features.Rules) (*Rows, error) {
 	rows := &Rows{Features: names, reader: r, extractor: features.Extractor{Limits: r.options.limits()}}
 	if names == nil {
 		if err := rows.choose(); err != nil {
@@ -36,13 +40,14 @@ func (r *Reader) Rows(names []string) (*Rows, error) {
 		}
 	}
 	var err error
-	if rows.Binding, err = features.Bind(r.Schema(), r.options.rules(), rows.Features); err != nil {
+	if rows.binding, err = features.Bind(r.Schema(), rules, rows.Features); err != nil {
 		return nil, ColumnError{r.fault(err)}
 	}
 	return rows, nil
 }
 
-// LabelledRows is Rows for a file that must have rows and a label.
+// LabelledRows finds the given features, or with none those that the options choose, in a file
+// that must have rows and a label.
 func (r *Reader) LabelledRows(names []string) (*Rows, error) {
 	if len(r.ahead) == 0 {
 		if err := r.readAhead(); errors.Is(err, io.EOF) {
@@ -54,7 +59,7 @@ func (r *Reader) LabelledRows(names []string) (*Rows, error) {
 	if err := features.NeedLabel(r.Schema(), r.options.rules().Label); err != nil {
 		return nil, ColumnError{r.fault(err)}
 	}
-	return r.Rows(names)
+	return r.rows(names, r.options.rules())
 }
 
 func (rows *Rows) choose() error {
@@ -84,7 +89,7 @@ func (rows *Rows) Next() (arrowipc.Batch, features.Rows, error) {
 	if err != nil {
 		return b, features.Rows{}, err
 	}
-	extracted, err := rows.extractor.Rows(rows.Binding, []arrowipc.Batch{b})
+	extracted, err := rows.extractor.Rows(rows.binding, []arrowipc.Batch{b})
 	if inRow := new(features.RowError); errors.As(err, &inRow) {
 		inRow.Row += rows.read
 	} else if err != nil {

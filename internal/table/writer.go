@@ -1,18 +1,11 @@
 package table
 
 import (
-	"bytes"
 	"compress/gzip"
 	"fmt"
 	"io"
 	"path/filepath"
 	"strings"
-
-	"github.com/apache/arrow-go/v18/arrow"
-	"github.com/apache/arrow-go/v18/arrow/ipc"
-	"github.com/apache/arrow-go/v18/parquet"
-	"github.com/apache/arrow-go/v18/parquet/compress"
-	"github.com/apache/arrow-go/v18/parquet/pqarrow"
 
 	"github.com/klproj/klproj/internal/arrowipc"
 	"github.com/klproj/klproj/internal/csvfile"
@@ -52,14 +45,13 @@ func FormatOf(path string) (Format, error) {
 // IsCSV says whether the format holds only text.
 func (f Format) IsCSV() bool { return f == CSV || f == GzippedCSV }
 
-// Writer writes batches that are not slices. Close finishes the data, and leaves its file open.
-type Writer interface {
+// writer writes batches that are not slices. Close finishes the data, and leaves its file open.
+type writer interface {
 	Write(arrowipc.Batch) error
 	Close() error
 }
 
-// NewWriter starts a file. The style is for CSV.
-func NewWriter(out io.Writer, format Format, schema *arrowipc.Schema, style csvfile.Style, limits arrowipc.Limits) (Writer, error) {
+func newWriter(out io.Writer, format Format, schema *arrowipc.Schema, style csvfile.Style, limits arrowipc.Limits) (writer, error) {
 	switch format {
 	case ArrowFile, ArrowStream:
 		return arrowipc.NewWriter(out, schema, format == ArrowFile, limits)
@@ -87,102 +79,4 @@ func (w *csvWriter) Close() error {
 		return err
 	}
 	return w.zipper.Close()
-}
-
-// parquetWriter hands batches to arrow-go as IPC streams, in types that Parquet has.
-type parquetWriter struct {
-	file    *pqarrow.FileWriter
-	schema  *arrowipc.Schema
-	frame   []byte
-	limits  arrowipc.Limits
-	encoder arrowipc.Encoder
-	held    int64 // bytes in the open row group
-}
-
-func newParquetWriter(out io.Writer, schema *arrowipc.Schema, limits arrowipc.Limits) (_ Writer, err error) {
-	defer unwritableParquet(&err)
-	metadata := schema.Arrow.Metadata()
-	w := &parquetWriter{limits: limits}
-	if w.schema, err = arrowipc.NewSchema(arrow.NewSchema(parquetFields(schema.Arrow.Fields()), &metadata)); err != nil {
-		return nil, err
-	}
-	if w.frame, err = arrowipc.EncodeSchema(w.schema.Arrow); err != nil {
-		return nil, err
-	}
-	properties := parquet.NewWriterProperties(parquet.WithCompression(compress.Codecs.Snappy))
-	// The library would close anything that can be closed.
-	w.file, err = pqarrow.NewFileWriter(w.schema.Arrow, struct{ io.Writer }{out}, properties,
-		pqarrow.NewArrowWriterProperties(pqarrow.WithStoreSchema()))
-	return w, err
-}
-
-func (w *parquetWriter) Write(b arrowipc.Batch) (err error) {
-	defer unwritableParquet(&err)
-	const rowGroupSize = 8 << 20 // it is held in memory until it is whole
-	plain := arrowipc.NewGatherer(w.schema.Fields, w.limits)
-	if err := plain.Add(b); err != nil {
-		return err
-	}
-	stream, err := ipc.NewReader(bytes.NewReader(w.encoder.Stream(nil, w.frame, plain.Batch())))
-	if err != nil {
-		return err
-	}
-	record, err := stream.Read()
-	if err != nil {
-		return err
-	}
-	if w.held > rowGroupSize {
-		w.file.NewBufferedRowGroup()
-		w.held = 0
-	}
-	w.held += plain.Batch().Size()
-	return w.file.WriteBuffered(record)
-}
-
-func (w *parquetWriter) Close() (err error) {
-	defer unwritableParquet(&err)
-	return w.file.Close()
-}
-
-func unwritableParquet(err *error) {
-	if cause := recover(); cause != nil {
-		*err = fmt.Errorf("%v", cause)
-	}
-	if *err != nil {
-		*err = fmt.Errorf("writing Parquet: %w", *err)
-	}
-}
-
-func parquetFields(fields []arrow.Field) []arrow.Field {
-	for i := range fields {
-		fields[i] = parquetField(fields[i])
-	}
-	return fields
-}
-
-// parquetField replaces a type that the Parquet library lacks by the nearest that it has.
-func parquetField(f arrow.Field) arrow.Field {
-	switch t := f.Type.(type) {
-	case *arrow.StringViewType:
-		f.Type = arrow.BinaryTypes.String
-	case *arrow.BinaryViewType:
-		f.Type = arrow.BinaryTypes.Binary
-	case *arrow.DurationType:
-		f.Type = arrow.PrimitiveTypes.Int64
-	case *arrow.RunEndEncodedType:
-		f.Type, f.Nullable = parquetField(arrow.Field{Type: t.Encoded()}).Type, true
-	case *arrow.DictionaryType:
-		f.Type = &arrow.DictionaryType{IndexType: t.IndexType, ValueType: parquetField(arrow.Field{Type: t.ValueType}).Type, Ordered: t.Ordered}
-	case *arrow.StructType:
-		f.Type = arrow.StructOf(parquetFields(t.Fields())...)
-	case *arrow.MapType:
-		f.Type = arrow.MapOfFields(parquetField(t.KeyField()), parquetField(t.ItemField()))
-	case *arrow.FixedSizeListType:
-		f.Type = arrow.FixedSizeListOfField(t.Len(), parquetField(t.ElemField()))
-	case *arrow.LargeListType:
-		f.Type = arrow.LargeListOfField(parquetField(t.ElemField()))
-	case arrow.ListLikeType:
-		f.Type = arrow.ListOfField(parquetField(t.ElemField()))
-	}
-	return f
 }
