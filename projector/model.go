@@ -45,7 +45,7 @@ type Class struct {
 type Diagnostics struct {
 	// Kept is KL / FullKL, from 0 to 1.
 	Kept float64 `json:"kept"`
-	// KL and FullKL are the weighted harmonic mean of KL(i‖j) over ordered
+	// KL and FullKL are a weighted harmonic mean of KL(i‖j) over ordered
 	// pairs of classes, after and before projection. For the paper's two-class
 	// methods they are KL(class 1‖class 2).
 	KL     float64 `json:"kl"`
@@ -67,8 +67,10 @@ type Diagnostics struct {
 	Algorithm string `json:"algorithm,omitempty"`
 	// FeaturesSetAside are constant; their columns of the matrix are zero.
 	FeaturesSetAside []string `json:"features_set_aside,omitempty"`
-	// ClassesSetAside have too few rows, or a priority of zero.
+	// ClassesSetAside have too few rows.
 	ClassesSetAside []string `json:"classes_set_aside,omitempty"`
+	// UnusedPriorities are the labels in [Options.Priorities] that no row has had.
+	UnusedPriorities []string `json:"unused_priorities,omitempty"`
 }
 
 // Pair holds the smaller of KL(A‖B) and KL(B‖A) after projection, and the

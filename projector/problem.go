@@ -1,0 +1,239 @@
+package projector
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/klproj/klproj/internal/kernel"
+	"github.com/klproj/klproj/stats"
+)
+
+const (
+	// varianceFloor, as a share of a feature's total variance, gives a scale to a
+	// feature that is constant within each class.
+	varianceFloor = 1e-6
+	// A feature is constant if its standard deviation is within rounding error
+	// of its mean, or too small to square.
+	roundingError = 1e-15
+	leastSpread   = 1e-145
+	// leastPriority, relative to the greatest, keeps the weights of pairs above zero.
+	leastPriority = 1e-100
+)
+
+// A problem is a set's moments made ready for fitting. It uses three spaces:
+//
+//   - input: the d features as the user has them;
+//   - scaled: the n features that vary, less their overall mean and over their
+//     pooled standard deviation;
+//   - whitened: the scaled space turned so that the shrunk pooled covariance is I.
+//
+// The classes are stored in the scaled space. Searches run in the whitened one
+// and carry their few directions across, which is far cheaper than whitening
+// every covariance.
+type problem struct {
+	census
+	set      *stats.Set
+	features []string
+	columns  []int     // where each feature is in the set
+	mean     []float64 // of all the classes fitted, in the input space
+	varying  []int     // the n features that vary, as indices into features
+	scale    []float64 // their pooled standard deviations
+
+	priors     []float64
+	importance []float64 // the priors times the user's priorities
+	classes    gaussians // shrunk
+	pooled     matrix    // not shrunk
+	shrinkage  Shrinkage
+
+	factor              matrix // L, the Cholesky factor of the shrunk pooled covariance
+	whitener, whitenerT matrix // L⁻¹ and its transpose
+
+	objective objective
+	one       int    // class 1 of a two-class method
+	dims      int    // the directions to find: R, or n if that is less
+	start     matrix // the user's, in the whitened space; no rows if there is none
+
+	// A method may set these.
+	algorithm string    // the method that it chose
+	center    []float64 // the origin of the output in the input space, if not mean
+}
+
+// newProblem gathers and scales the moments, with the features in the given order.
+func newProblem(ctx context.Context, set *stats.Set, c census, features []string, priorities map[string]float64) (*problem, error) {
+	columns, err := matchFeatures(features, set.Features())
+	if err != nil {
+		return nil, err
+	}
+	p := &problem{census: c, set: set, features: features, columns: columns}
+	p.weighClasses(priorities)
+	if err := p.gather(ctx); err != nil {
+		return nil, err
+	}
+	if err := p.standardize(); err != nil {
+		return nil, err
+	}
+	p.objective = allPairs(p.importance)
+	return p, nil
+}
+
+// matchFeatures returns the place in have of each name in want.
+func matchFeatures(want, have []string) ([]int, error) {
+	places := make(map[string]int, len(have))
+	for i, name := range have {
+		places[name] = i
+	}
+	columns := make([]int, len(want))
+	for i, name := range want {
+		place, ok := places[name]
+		if !ok {
+			return nil, fmt.Errorf("the model has feature %s and the data does not", quote(name))
+		}
+		columns[i] = place
+		delete(places, name)
+	}
+	for _, name := range have {
+		if _, extra := places[name]; extra {
+			return nil, fmt.Errorf("the data has feature %s and the model does not", quote(name))
+		}
+	}
+	return columns, nil
+}
+
+func (p *problem) weighClasses(priorities map[string]float64) {
+	p.priors = slices.Clone(p.weights)
+	floats.Scale(1/floats.Sum(p.weights), p.priors)
+	p.importance = make([]float64, len(p.labels))
+	for k, label := range p.labels {
+		p.importance[k] = cmp.Or(priorities[label], 1)
+	}
+	greatest := floats.Max(p.importance)
+	for k, priority := range p.importance {
+		p.importance[k] = p.priors[k] * max(priority/greatest, leastPriority)
+	}
+	floats.Scale(1/floats.Sum(p.importance), p.importance)
+}
+
+// gather copies the moments into p.classes, still in the input space.
+func (p *problem) gather(ctx context.Context) error {
+	p.classes = newGaussians(len(p.labels), len(p.features))
+	for k, label := range p.labels {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		m, _ := p.set.Moments(label)
+		pick(row(p.classes.means, k), m.Mean, p.columns)
+		from, to := covarianceOf(m), p.classes.covariance(k)
+		for i, column := range p.columns {
+			pick(row(to, i), row(from, column), p.columns)
+		}
+	}
+	return nil
+}
+
+// standardize takes p.classes from the input space to the scaled one, in place.
+func (p *problem) standardize() error {
+	input := p.classes
+	// Summing differences leaves the mean of a constant feature exact.
+	offsets := zeros(input.count(), input.dims())
+	input.offsets(offsets, 0)
+	p.mean = mul(rowVector(p.priors), offsets).Data
+	floats.Add(p.mean, row(input.means, 0))
+
+	var inverse []float64
+	for i, mean := range p.mean {
+		var within, between float64
+		for k, prior := range p.priors {
+			offset := at(input.means, k, i) - mean
+			within += prior * at(input.covariance(k), i, i)
+			between += prior * offset * offset
+		}
+		if total := within + between; math.Sqrt(total) > max(roundingError*math.Abs(mean), leastSpread) {
+			scale := math.Sqrt(max(within, varianceFloor*total))
+			p.varying, p.scale, inverse = append(p.varying, i), append(p.scale, scale), append(inverse, 1/scale)
+		}
+	}
+	n := len(p.varying)
+	if n == 0 {
+		return errors.New("every feature is constant, so nothing tells the classes apart")
+	}
+
+	// The covariances shrink in place: each element moves to a lower index or stays.
+	p.classes = gaussians{zeros(input.count(), n), kernel.RowMajor(input.count(), n*n, input.covariances.Data)}
+	p.pooled = zeros(n, n)
+	for k, prior := range p.priors {
+		from, to := input.covariance(k), p.classes.covariance(k)
+		for i, feature := range p.varying {
+			row(p.classes.means, k)[i] = (at(input.means, k, feature) - p.mean[feature]) * inverse[i]
+			pick(row(to, i), row(from, feature), p.varying)
+		}
+		scaleColumns(scaleRows(to, inverse), inverse)
+		floats.AddScaled(p.pooled.Data, prior, to.Data)
+	}
+	return nil
+}
+
+// toScaled returns the same directions for use on the scaled space.
+func (p *problem) toScaled(whitened matrix) matrix { return mul(whitened, p.whitener) }
+
+// toWhitened undoes toScaled.
+func (p *problem) toWhitened(scaled matrix) matrix { return mul(scaled, p.factor) }
+
+// toInput returns the same directions for use on the input, with zeros for constant features.
+func (p *problem) toInput(scaled matrix) matrix {
+	input := zeros(scaled.Rows, len(p.features))
+	for i := range scaled.Rows {
+		for j, feature := range p.varying {
+			row(input, i)[feature] = at(scaled, i, j) / p.scale[j]
+		}
+	}
+	return input
+}
+
+// fromInput undoes toInput.
+func (p *problem) fromInput(input matrix) matrix {
+	scaled := zeros(input.Rows, len(p.varying))
+	for i := range input.Rows {
+		pick(row(scaled, i), row(input, i), p.varying)
+	}
+	return scaleColumns(scaled, p.scale)
+}
+
+// times multiplies whitened rows by the whitened form of a covariance in the scaled space.
+func (p *problem) times(rows, covariance matrix) matrix {
+	return mul(rows, p.whitener, covariance, p.whitenerT)
+}
+
+// scatter returns the covariance of the class means under the given weights,
+// as the matrix S of which it is SᵀS.
+func (p *problem) scatter(weights []float64) matrix {
+	s, center := clone(p.classes.means), mul(rowVector(weights), p.classes.means)
+	for k, w := range weights {
+		floats.Sub(row(s, k), center.Data)
+		floats.Scale(math.Sqrt(w), row(s, k))
+	}
+	return s
+}
+
+// total returns the covariance of all rows in the scaled space, not shrunk.
+func (p *problem) total() matrix {
+	total := clone(p.pooled)
+	kernel.RankK(total, 1, p.scatter(p.priors))
+	return total
+}
+
+func pick(dst, src []float64, places []int) {
+	for i, place := range places {
+		dst[i] = src[place]
+	}
+}
+
+// covarianceOf views the covariance of moments that came from a set, which fills both triangles.
+func covarianceOf(m stats.Moments) matrix {
+	return kernel.RowMajor(len(m.Mean), len(m.Mean), m.Covariance.RawSymmetric().Data)
+}
