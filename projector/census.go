@@ -34,7 +34,8 @@ func takeCensus(set *stats.Set) (census, error) {
 	}
 	weights := make([]float64, len(labels))
 	for k, label := range labels {
-		weights[k] = set.Weight(label)
+		m, _ := set.Moments(label)
+		weights[k] = m.Weight
 	}
 	second := slices.Sorted(slices.Values(weights))[len(weights)-2]
 	if second < minWeight {

@@ -6,7 +6,7 @@ import (
 )
 
 const (
-	adamSteps = 1000
+	adamSteps = 400
 	// adamReach is about how far the first steps move a row of length 1.
 	adamReach = 0.1
 	// The decay rates of Adam's two moving averages, and its guard against dividing by zero.
