@@ -13,7 +13,7 @@ func commands() []*cobra.Command {
 
 		// send, tail
 
-		// fit, apply
+		newFitCommand(), newApplyCommand(),
 
 		// compare
 
