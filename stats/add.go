@@ -45,45 +45,66 @@ func AddBatch[T float32 | float64](s *Set, rows []T, class []int32, labels []str
 	return learn(s, rows, class, labels), nil
 }
 
-// checkedRows are checked in one call, and are still in the cache when they are gathered.
-const checkedRows = 16
+// A batch is sorted by class a part at a time, of about this many values, so that
+// a part is still in the cache when it is gathered.
+const partValues = 1 << 17
+
+// A group is the rows of one label in the part of a batch that is in hand.
+type group struct {
+	class      *class
+	start, end int32 // in Set.sorted
+}
 
 // learn gathers each row into its class's block. With a nil index, all have the first label.
 func learn[T kernel.Float](s *Set, rows []T, index []int32, labels []string) Tally {
-	s.found = slices.Grow(s.found[:0], len(labels))[:len(labels)]
-	defer clear(s.found)
+	s.groups = slices.Grow(s.groups[:0], len(labels))[:len(labels)]
+	defer clear(s.groups)
 
 	var tally Tally
-	d, allFinite := len(s.features), false
-	for i := range len(rows) / d {
-		if i%checkedRows == 0 {
-			allFinite = kernel.Bounded(rows[i*d : min((i+checkedRows)*d, len(rows))])
+	d := len(s.features)
+	for part := range slices.Chunk(rows, max(partValues/max(d, 32), 256)*d) {
+		s.keys = slices.Grow(s.keys[:0], len(part)/d)[:len(part)/d]
+		if index == nil {
+			clear(s.keys)
+		} else {
+			index = index[copy(s.keys, index):]
 		}
-		row, k := rows[i*d:][:d], int32(0)
-		if index != nil {
-			k = index[i]
-		}
-		switch {
-		case !allFinite && !kernel.Bounded(row):
-			tally.NotFinite++
-		case k < 0:
-			tally.Unlabelled++
-		case s.found[k] == nil && !s.find(k, labels[k]):
-			tally.OverLimit++
-		default:
-			c := s.found[k]
-			if c.block == nil || c.block.Len() == c.block.Cap() {
-				c.makeRoom(s.scratch)
-			}
-			kernel.Append(c.block, row)
-			c.rows++
-			tally.Learned++
+		admit(s, part, labels, &tally)
+		s.sortByClass()
+		for _, k := range s.present {
+			g := &s.groups[k]
+			gather(g.class, part, s.sorted[g.start:g.end], s.scratch)
+			g.end = 0
 		}
 	}
 	return tally
 }
 
-// find sets found[k] to the label's class, starting one if the limit allows.
+// admit decides what becomes of each row. It makes the keys of rows that are not
+// to be learned negative, counts the others in their groups' ends, and lists those groups.
+func admit[T kernel.Float](s *Set, rows []T, labels []string, tally *Tally) {
+	d, allFinite := len(s.features), kernel.Bounded(rows)
+	s.present = s.present[:0]
+	for i, k := range s.keys {
+		switch {
+		case !allFinite && !kernel.Bounded(rows[i*d:][:d]):
+			tally.NotFinite++
+		case k < 0:
+			tally.Unlabelled++
+		case s.groups[k].class == nil && !s.find(k, labels[k]):
+			tally.OverLimit++
+		default:
+			tally.Learned++
+			if s.groups[k].end++; s.groups[k].end == 1 {
+				s.present = append(s.present, k)
+			}
+			continue
+		}
+		s.keys[i] = -1
+	}
+}
+
+// find gives group k the label's class, starting one if the limit allows.
 func (s *Set) find(k int32, label string) bool {
 	c, ok := s.classes[label]
 	if !ok {
@@ -93,6 +114,36 @@ func (s *Set) find(k int32, label string) bool {
 		c = newClass(len(s.features))
 		s.classes[strings.Clone(label)] = c // the label may be part of a large message
 	}
-	s.found[k] = c
+	s.groups[k].class = c
 	return true
+}
+
+// sortByClass finishes the counting sort that admit began.
+func (s *Set) sortByClass() {
+	var total int32
+	for _, k := range s.present {
+		g := &s.groups[k]
+		g.start, g.end, total = total, total, total+g.end
+	}
+	s.sorted = slices.Grow(s.sorted[:0], int(total))[:total]
+	groups, sorted := s.groups, s.sorted
+	for i, k := range s.keys {
+		if k >= 0 {
+			sorted[groups[k].end] = int32(i)
+			groups[k].end++
+		}
+	}
+}
+
+// gather adds the rows that index names to a class.
+func gather[T kernel.Float](c *class, rows []T, index []int32, scratch []float64) {
+	c.rows += int64(len(index))
+	for len(index) > 0 {
+		if c.block == nil || c.block.Len() == c.block.Cap() {
+			c.makeRoom(scratch)
+		}
+		n := min(len(index), c.block.Cap()-c.block.Len())
+		kernel.Append(c.block, rows, index[:n])
+		index = index[n:]
+	}
 }

@@ -19,7 +19,12 @@ type Set struct {
 	limit    int // on len(classes); 0 is none
 
 	scratch []float64 // one element for each feature
-	found   []*class  // the class of each label of the batch in hand
+
+	// Memory for sorting a batch by class.
+	groups  []group // one for each label
+	present []int32 // the groups that have rows
+	keys    []int32 // each row's group
+	sorted  []int32 // the rows, group after group
 }
 
 // New returns an empty set over the features, which must be distinct.

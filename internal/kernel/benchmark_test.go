@@ -26,7 +26,7 @@ func BenchmarkKernels(b *testing.B) {
 	for _, d := range []int{32, 128, 784} {
 		block, sum := NewBlock(d, rows), NewTriangle(d)
 		for range rows {
-			Append(block, normals[float32](rng, d))
+			Append(block, normals[float32](rng, d), []int32{0})
 		}
 		benchmarkSets(b, fmt.Sprint("covariance/", d), rows*d*(d+1), func() { sum.AddProducts(block) })
 

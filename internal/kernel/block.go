@@ -42,18 +42,18 @@ func (b *Block) Cap() int { return b.height - 1 }
 // Reset empties the block.
 func (b *Block) Reset() { b.rows = 0 }
 
-// Append adds a row to a block that is not full.
-func Append[T Float](b *Block, row []T) {
-	if b.rows >= b.Cap() || len(row) != len(b.origin) {
-		panic("kernel: the row does not fit the block")
+// Append adds the rows that index names, at least one, for which the block must have room.
+func Append[T Float](b *Block, rows []T, index []int32) {
+	if b.rows+len(index) > b.Cap() {
+		panic("kernel: the rows do not fit the block")
 	}
-	if b.rows == 0 {
-		for j, x := range row {
+	if d := len(b.origin); b.rows == 0 {
+		for j, x := range rows[int(index[0])*d:][:d] {
 			b.origin[j] = float64(x)
 		}
 	}
-	shift(b.data[b.rows*lanes:], b.height*lanes, row, b.origin)
-	b.rows++
+	gather(b.data[b.rows*lanes:], lanes, b.height*lanes, rows, index, b.origin)
+	b.rows += len(index)
 }
 
 // Center subtracts the rows' mean from each row. That mean is origin + offset,

@@ -1,13 +1,18 @@
 package kernel
 
+import "unsafe"
+
 var portable = &routines{
-	name:      "portable",
-	tile:      [tilePanels]tileFunc{tilePortable(1), tilePortable(2), tilePortable(3)},
-	shift32:   shiftPortable[float32],
-	shift64:   shiftPortable[float64],
-	bounded32: boundedPortable[float32],
-	bounded64: boundedPortable[float64],
-	center:    centerPortable,
+	name:        "portable",
+	tile:        [tilePanels]tileFunc{tilePortable(1), tilePortable(2), tilePortable(3)},
+	gather32:    gatherPortable[float32],
+	gather64:    gatherPortable[float64],
+	transpose32: transposePortable[[4]byte],
+	transpose64: transposePortable[[8]byte],
+	bounded32:   boundedPortable[float32],
+	bounded64:   boundedPortable[float64],
+	narrow:      narrowPortable,
+	center:      centerPortable,
 }
 
 func tilePortable(panels int) tileFunc {
@@ -38,11 +43,24 @@ func addPanelRow(c *[lanes]float64, a, b []float64, depth, aStep, bStep int) {
 	*c = [lanes]float64{c[0] + s0, c[1] + s1, c[2] + s2, c[3] + s3, c[4] + s4, c[5] + s5, c[6] + s6, c[7] + s7}
 }
 
-func shiftPortable[T Float](dst []float64, step int, src []T, origin []float64) {
-	for p := range len(src) / lanes {
-		to, from, by := (*[lanes]float64)(dst[p*step:]), (*[lanes]T)(src[p*lanes:]), (*[lanes]float64)(origin[p*lanes:])
-		for j := range lanes {
-			to[j] = float64(from[j]) - by[j]
+func gatherPortable[T Float](dst []float64, rowStep, panelStep int, src []T, index []int32, origin []float64) {
+	for i, row := range index {
+		for p := range len(origin) / lanes {
+			to, by := (*[lanes]float64)(dst[i*rowStep+p*panelStep:]), (*[lanes]float64)(origin[p*lanes:])
+			for j, x := range (*[lanes]T)(src[int(row)*len(origin)+p*lanes:]) {
+				to[j] = float64(x) - by[j]
+			}
+		}
+	}
+}
+
+// transposePortable moves values of V's size, for any number of columns and rows.
+func transposePortable[V [4]byte | [8]byte](dst []byte, rowBytes int, columns [][]byte, start, end int) {
+	size := len(*new(V))
+	for j, column := range columns {
+		for i := start; i < end; i++ {
+			to, from := dst[i*rowBytes+j*size:][:size], column[i*size:][:size]
+			*(*V)(unsafe.Pointer(&to[0])) = *(*V)(unsafe.Pointer(&from[0]))
 		}
 	}
 }
@@ -54,6 +72,19 @@ func boundedPortable[T Float](x []T, limit T) bool {
 		}
 	}
 	return true
+}
+
+func narrowPortable(dst []float32, step int, src []float64) {
+	width := len(src) / lanes
+	for i := range lanes {
+		narrowRow(dst[i*step:][:width], src[i*width:])
+	}
+}
+
+func narrowRow(dst []float32, src []float64) {
+	for j, v := range src[:len(dst)] {
+		dst[j] = float32(v)
+	}
 }
 
 func centerPortable(panel []float64, mean *[lanes]float64) {

@@ -34,35 +34,38 @@ func Project[T Float](f *Affine, dst []float32, rows []T) {
 	w.steps = steps{aRow: stride, aDepth: 1, bDepth: lanes, bPanel: d * lanes, cRow: width, cPanel: lanes}
 	shifted, products := w.a, w.b
 
-	for n := len(rows) / d; n > 0; n -= lanes {
+	for n, out := len(rows)/d, dst; n > 0; n -= lanes {
 		height := min(lanes, n)
-		for i := range height {
-			shift(shifted[i*stride:], lanes, rows[i*d:][:d], f.center)
-		}
-		if height == 1 {
-			w.steps.aRow = 0 // one line of cache to read, where there would be eight
-		}
+		gather(shifted, stride, lanes, rows, inOrder[:height], f.center)
 		clear(products)
 		for p := 0; p < panels; p += tilePanels {
 			addTile(products[p*lanes:], shifted, f.panels[p*d*lanes:], min(tilePanels, panels-p), d, &w.steps)
 		}
-		for i := range height {
-			narrow(dst[i*f.dims:][:f.dims], products[i*width:])
+		narrow(out, f.dims, products, height)
+		rows, out = rows[height*d:], out[height*f.dims:]
+	}
+	if Bounded(dst) {
+		return
+	}
+	for row := range slices.Chunk(dst, f.dims) {
+		if !Bounded(row) {
+			for j := range row {
+				row[j] = float32(math.NaN())
+			}
 		}
-		rows, dst = rows[height*d:], dst[height*f.dims:]
 	}
 }
 
-func narrow(dst []float32, src []float64) {
-	const exponent, carry = 0x7f800000, 0x00800000
-	var overflow uint32 // its top bit is set by an exponent of all ones: NaN or ±∞
-	for j, v := range src[:len(dst)] {
-		dst[j] = float32(v)
-		overflow |= math.Float32bits(float32(v))&exponent + carry
+var inOrder = [lanes]int32{0, 1, 2, 3, 4, 5, 6, 7}
+
+// narrow rounds rows of whole panels to rows of dims float32. It may write to all of dst.
+func narrow(dst []float32, dims int, src []float64, rows int) {
+	width := len(src) / lanes
+	if len(dst) >= (lanes-1)*dims+width {
+		active.narrow(dst, dims, src)
+		return
 	}
-	if overflow>>31 != 0 {
-		for j := range dst {
-			dst[j] = float32(math.NaN())
-		}
+	for i := range rows {
+		narrowRow(dst[i*dims:][:dims], src[i*width:])
 	}
 }

@@ -29,17 +29,24 @@ type steps struct {
 type tileFunc = func(c, a, b []float64, depth int, s *[6]int)
 
 // routines is one instruction set's version of every inner loop. The assembly
-// checks no bounds, so only the wrappers in this file call it.
+// checks no bounds, so each routine has one wrapper that does.
 type routines struct {
 	name string
 	// tile[n-1] does C(i, p, j) += Σ A(i, k)·B(k, p, j) over n panels, for depth ≥ 1.
 	tile [tilePanels]tileFunc
-	// shift does dst[p*step+j] = src[p*lanes+j] − origin[p*lanes+j] over whole panels.
-	shift32 func(dst []float64, step int, src []float32, origin []float64)
-	shift64 func(dst []float64, step int, src, origin []float64)
+	// gather does dst[i*rowStep + p*panelStep + j] = src[index[i]*len(origin) + c] − origin[c],
+	// where c = p*lanes + j, over the whole panels. There is at least one, and one row.
+	gather32 func(dst []float64, rowStep, panelStep int, src []float32, index []int32, origin []float64)
+	gather64 func(dst []float64, rowStep, panelStep int, src []float64, index []int32, origin []float64)
+	// transpose writes values start to end of 32 bytes' worth of columns side by side, into
+	// rows that are rowBytes apart. end − start is a positive multiple of lanes.
+	transpose32, transpose64 func(dst []byte, rowBytes int, columns [][]byte, start, end int)
 	// bounded reports whether every |x| ≤ limit, over whole panels.
 	bounded32 func(x []float32, limit float32) bool
 	bounded64 func(x []float64, limit float64) bool
+	// narrow rounds lanes rows of whole panels to float32. The rows of dst are step apart, and
+	// are written in order, so a row may overhang the next.
+	narrow func(dst []float32, step int, src []float64)
 	// center subtracts from each column of a panel its mean, and stores the means.
 	center func(panel []float64, mean *[lanes]float64)
 }
@@ -58,19 +65,31 @@ func addTile(c, a, b []float64, panels, depth int, s *steps) {
 	active.tile[panels-1](c, a, b, depth, (*[6]int)(unsafe.Pointer(s)))
 }
 
-// shift writes src − origin to dst, whose panels start step elements apart.
-func shift[T Float](dst []float64, step int, src []T, origin []float64) {
-	whole := len(src) &^ (lanes - 1)
-	if whole > 0 {
-		_, _ = dst[(whole/lanes-1)*step+lanes-1], origin[whole-1]
-		if isSingle[T]() {
-			active.shift32(dst, step, as[float32](src[:whole]), origin)
-		} else {
-			active.shift64(dst, step, as[float64](src[:whole]), origin)
+// gather writes the rows of src that index names, at least one, less origin, to the panels of dst.
+func gather[T Float](dst []float64, rowStep, panelStep int, src []T, index []int32, origin []float64) {
+	d := len(origin)
+	whole := d &^ (lanes - 1)
+	var highest uint32 // a negative index is higher than any row
+	for _, row := range index {
+		highest = max(highest, uint32(row))
+	}
+	_ = src[int(highest)*d+d-1]
+	if whole < d {
+		for i, row := range index {
+			to := dst[i*rowStep+whole/lanes*panelStep:]
+			for j, x := range src[int(row)*d:][whole:d] {
+				to[j] = float64(x) - origin[whole+j]
+			}
 		}
 	}
-	for j, x := range src[whole:] {
-		dst[whole/lanes*step+j] = float64(x) - origin[whole+j]
+	if whole == 0 {
+		return
+	}
+	_ = dst[(len(index)-1)*rowStep+(whole/lanes-1)*panelStep+lanes-1]
+	if isSingle[T]() {
+		active.gather32(dst, rowStep, panelStep, as[float32](src), index, origin)
+	} else {
+		active.gather64(dst, rowStep, panelStep, as[float64](src), index, origin)
 	}
 }
 

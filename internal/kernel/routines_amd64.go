@@ -23,16 +23,25 @@ func tileAVX512x3(c []float64, a []float64, b []float64, depth int, s *[6]int)
 func tileAVX2x3(c []float64, a []float64, b []float64, depth int, s *[6]int)
 
 //go:noescape
-func shiftAVX2f32(dst []float64, step int, src []float32, origin []float64)
+func gatherAVX2f32(dst []float64, rowStep int, panelStep int, src []float32, index []int32, origin []float64)
+
+//go:noescape
+func transposeAVX2f32(dst []byte, rowBytes int, columns [][]byte, start int, end int)
 
 //go:noescape
 func boundedAVX2f32(x []float32, limit float32) bool
 
 //go:noescape
-func shiftAVX2f64(dst []float64, step int, src []float64, origin []float64)
+func gatherAVX2f64(dst []float64, rowStep int, panelStep int, src []float64, index []int32, origin []float64)
+
+//go:noescape
+func transposeAVX2f64(dst []byte, rowBytes int, columns [][]byte, start int, end int)
 
 //go:noescape
 func boundedAVX2f64(x []float64, limit float64) bool
+
+//go:noescape
+func narrowAVX2(dst []float32, step int, src []float64)
 
 //go:noescape
 func centerAVX2(panel []float64, mean *[8]float64)

@@ -1465,33 +1465,131 @@ row4vector3:
 	VZEROUPPER
 	RET
 
-// func shiftAVX2f32(dst []float64, step int, src []float32, origin []float64)
-// Requires: AVX
-TEXT ·shiftAVX2f32(SB), NOSPLIT, $0-80
+// func gatherAVX2f32(dst []float64, rowStep int, panelStep int, src []float32, index []int32, origin []float64)
+// Requires: AVX, MMX+
+TEXT ·gatherAVX2f32(SB), NOSPLIT, $0-112
 	MOVQ dst_base+0(FP), AX
-	MOVQ src_base+32(FP), CX
-	MOVQ origin_base+56(FP), DX
-	MOVQ step+24(FP), BX
-	MOVQ src_len+40(FP), SI
-	SHRQ $0x03, SI
+	MOVQ index_base+64(FP), CX
+	MOVQ rowStep+24(FP), DX
+	MOVQ panelStep+32(FP), BX
+	MOVQ index_len+72(FP), SI
+
+row:
+	MOVQ    AX, DI
+	MOVQ    src_base+40(FP), R8
+	MOVQ    origin_base+88(FP), R9
+	MOVLQSX (CX), R10
+	MOVQ    origin_len+96(FP), R11
+	IMULQ   R11, R10
+	LEAQ    (R8)(R10*4), R8
+	MOVQ    origin_len+96(FP), R10
+	SHRQ    $0x03, R10
 
 panel:
-	VCVTPS2PD (CX), Y0
-	VSUBPD    (DX), Y0, Y0
-	VMOVUPD   Y0, (AX)
-	VCVTPS2PD 16(CX), Y0
-	VSUBPD    32(DX), Y0, Y0
-	VMOVUPD   Y0, 32(AX)
-	ADDQ      $0x20, CX
-	ADDQ      $0x40, DX
-	LEAQ      (AX)(BX*8), AX
-	DECQ      SI
-	JNZ       panel
+	PREFETCHT0 128(DI)
+	VCVTPS2PD  (R8), Y0
+	VSUBPD     (R9), Y0, Y0
+	VMOVUPD    Y0, (DI)
+	VCVTPS2PD  16(R8), Y0
+	VSUBPD     32(R9), Y0, Y0
+	VMOVUPD    Y0, 32(DI)
+	ADDQ       $0x20, R8
+	ADDQ       $0x40, R9
+	LEAQ       (DI)(BX*8), DI
+	DECQ       R10
+	JNZ        panel
+	ADDQ       $0x04, CX
+	LEAQ       (AX)(DX*8), AX
+	DECQ       SI
+	JNZ        row
+	VZEROUPPER
+	RET
+
+// func transposeAVX2f32(dst []byte, rowBytes int, columns [][]byte, start int, end int)
+// Requires: AVX, MMX+
+TEXT ·transposeAVX2f32(SB), NOSPLIT, $0-72
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  rowBytes+24(FP), CX
+	MOVQ  columns_base+32(FP), DX
+	MOVQ  (DX), BX
+	MOVQ  24(DX), SI
+	MOVQ  48(DX), DI
+	MOVQ  72(DX), R8
+	MOVQ  96(DX), R9
+	MOVQ  120(DX), R10
+	MOVQ  144(DX), R11
+	MOVQ  168(DX), DX
+	MOVQ  start+56(FP), R12
+	MOVQ  R12, R13
+	IMULQ CX, R13
+	ADDQ  R13, AX
+	MOVQ  end+64(FP), R13
+
+rows:
+	PREFETCHT0  256(BX)(R12*4)
+	PREFETCHT0  256(SI)(R12*4)
+	PREFETCHT0  256(DI)(R12*4)
+	PREFETCHT0  256(R8)(R12*4)
+	PREFETCHT0  256(R9)(R12*4)
+	PREFETCHT0  256(R10)(R12*4)
+	PREFETCHT0  256(R11)(R12*4)
+	PREFETCHT0  256(DX)(R12*4)
+	VMOVUPS     (BX)(R12*4), X0
+	VINSERTF128 $0x01, (R9)(R12*4), Y0, Y0
+	VMOVUPS     (SI)(R12*4), X1
+	VINSERTF128 $0x01, (R10)(R12*4), Y1, Y1
+	VMOVUPS     (DI)(R12*4), X2
+	VINSERTF128 $0x01, (R11)(R12*4), Y2, Y2
+	VMOVUPS     (R8)(R12*4), X3
+	VINSERTF128 $0x01, (DX)(R12*4), Y3, Y3
+	VUNPCKLPS   Y1, Y0, Y4
+	VUNPCKHPS   Y1, Y0, Y5
+	VUNPCKLPS   Y3, Y2, Y6
+	VUNPCKHPS   Y3, Y2, Y7
+	VUNPCKLPD   Y6, Y4, Y8
+	VUNPCKHPD   Y6, Y4, Y4
+	VUNPCKLPD   Y7, Y5, Y6
+	VUNPCKHPD   Y7, Y5, Y5
+	VMOVUPS     Y8, (AX)
+	ADDQ        CX, AX
+	VMOVUPS     Y4, (AX)
+	ADDQ        CX, AX
+	VMOVUPS     Y6, (AX)
+	ADDQ        CX, AX
+	VMOVUPS     Y5, (AX)
+	ADDQ        CX, AX
+	VMOVUPS     16(BX)(R12*4), X9
+	VINSERTF128 $0x01, 16(R9)(R12*4), Y9, Y9
+	VMOVUPS     16(SI)(R12*4), X10
+	VINSERTF128 $0x01, 16(R10)(R12*4), Y10, Y10
+	VMOVUPS     16(DI)(R12*4), X11
+	VINSERTF128 $0x01, 16(R11)(R12*4), Y11, Y11
+	VMOVUPS     16(R8)(R12*4), X12
+	VINSERTF128 $0x01, 16(DX)(R12*4), Y12, Y12
+	VUNPCKLPS   Y10, Y9, Y4
+	VUNPCKHPS   Y10, Y9, Y5
+	VUNPCKLPS   Y12, Y11, Y6
+	VUNPCKHPS   Y12, Y11, Y7
+	VUNPCKLPD   Y6, Y4, Y8
+	VUNPCKHPD   Y6, Y4, Y4
+	VUNPCKLPD   Y7, Y5, Y6
+	VUNPCKHPD   Y7, Y5, Y5
+	VMOVUPS     Y8, (AX)
+	ADDQ        CX, AX
+	VMOVUPS     Y4, (AX)
+	ADDQ        CX, AX
+	VMOVUPS     Y6, (AX)
+	ADDQ        CX, AX
+	VMOVUPS     Y5, (AX)
+	ADDQ        CX, AX
+	ADDQ        $0x08, R12
+	CMPQ        R12, R13
+	JLT         rows
 	VZEROUPPER
 	RET
 
 // func boundedAVX2f32(x []float32, limit float32) bool
-// Requires: AVX, AVX2, SSE
+// Requires: AVX, AVX2, MMX+, SSE
 TEXT ·boundedAVX2f32(SB), NOSPLIT, $0-33
 	MOVQ         x_base+0(FP), AX
 	MOVQ         x_len+8(FP), CX
@@ -1505,12 +1603,13 @@ TEXT ·boundedAVX2f32(SB), NOSPLIT, $0-33
 	JZ           done
 
 panel:
-	VPAND  (AX), Y1, Y3
-	VCMPPS $0x16, Y0, Y3, Y3
-	VPOR   Y3, Y2, Y2
-	ADDQ   $0x20, AX
-	DECQ   CX
-	JNZ    panel
+	PREFETCHT0 2048(AX)
+	VPAND      (AX), Y1, Y3
+	VCMPPS     $0x16, Y0, Y3, Y3
+	VPOR       Y3, Y2, Y2
+	ADDQ       $0x20, AX
+	DECQ       CX
+	JNZ        panel
 
 done:
 	VPTEST Y2, Y2
@@ -1519,33 +1618,115 @@ done:
 	VZEROUPPER
 	RET
 
-// func shiftAVX2f64(dst []float64, step int, src []float64, origin []float64)
-// Requires: AVX
-TEXT ·shiftAVX2f64(SB), NOSPLIT, $0-80
+// func gatherAVX2f64(dst []float64, rowStep int, panelStep int, src []float64, index []int32, origin []float64)
+// Requires: AVX, MMX+
+TEXT ·gatherAVX2f64(SB), NOSPLIT, $0-112
 	MOVQ dst_base+0(FP), AX
-	MOVQ src_base+32(FP), CX
-	MOVQ origin_base+56(FP), DX
-	MOVQ step+24(FP), BX
-	MOVQ src_len+40(FP), SI
-	SHRQ $0x03, SI
+	MOVQ index_base+64(FP), CX
+	MOVQ rowStep+24(FP), DX
+	MOVQ panelStep+32(FP), BX
+	MOVQ index_len+72(FP), SI
+
+row:
+	MOVQ    AX, DI
+	MOVQ    src_base+40(FP), R8
+	MOVQ    origin_base+88(FP), R9
+	MOVLQSX (CX), R10
+	MOVQ    origin_len+96(FP), R11
+	IMULQ   R11, R10
+	LEAQ    (R8)(R10*8), R8
+	MOVQ    origin_len+96(FP), R10
+	SHRQ    $0x03, R10
 
 panel:
-	VMOVUPD (CX), Y0
-	VSUBPD  (DX), Y0, Y0
-	VMOVUPD Y0, (AX)
-	VMOVUPD 32(CX), Y0
-	VSUBPD  32(DX), Y0, Y0
-	VMOVUPD Y0, 32(AX)
-	ADDQ    $0x40, CX
-	ADDQ    $0x40, DX
-	LEAQ    (AX)(BX*8), AX
-	DECQ    SI
-	JNZ     panel
+	PREFETCHT0 128(DI)
+	VMOVUPD    (R8), Y0
+	VSUBPD     (R9), Y0, Y0
+	VMOVUPD    Y0, (DI)
+	VMOVUPD    32(R8), Y0
+	VSUBPD     32(R9), Y0, Y0
+	VMOVUPD    Y0, 32(DI)
+	ADDQ       $0x40, R8
+	ADDQ       $0x40, R9
+	LEAQ       (DI)(BX*8), DI
+	DECQ       R10
+	JNZ        panel
+	ADDQ       $0x04, CX
+	LEAQ       (AX)(DX*8), AX
+	DECQ       SI
+	JNZ        row
+	VZEROUPPER
+	RET
+
+// func transposeAVX2f64(dst []byte, rowBytes int, columns [][]byte, start int, end int)
+// Requires: AVX, MMX+
+TEXT ·transposeAVX2f64(SB), NOSPLIT, $0-72
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  rowBytes+24(FP), CX
+	MOVQ  columns_base+32(FP), DX
+	MOVQ  (DX), BX
+	MOVQ  24(DX), SI
+	MOVQ  48(DX), DI
+	MOVQ  72(DX), DX
+	MOVQ  start+56(FP), R8
+	MOVQ  R8, R9
+	IMULQ CX, R9
+	ADDQ  R9, AX
+	MOVQ  end+64(FP), R9
+
+rows:
+	PREFETCHT0  512(BX)(R8*8)
+	PREFETCHT0  512(SI)(R8*8)
+	PREFETCHT0  512(DI)(R8*8)
+	PREFETCHT0  512(DX)(R8*8)
+	VMOVUPS     (BX)(R8*8), X0
+	VINSERTF128 $0x01, (DI)(R8*8), Y0, Y0
+	VMOVUPS     (SI)(R8*8), X1
+	VINSERTF128 $0x01, (DX)(R8*8), Y1, Y1
+	VUNPCKLPD   Y1, Y0, Y2
+	VUNPCKHPD   Y1, Y0, Y3
+	VMOVUPS     Y2, (AX)
+	ADDQ        CX, AX
+	VMOVUPS     Y3, (AX)
+	ADDQ        CX, AX
+	VMOVUPS     16(BX)(R8*8), X4
+	VINSERTF128 $0x01, 16(DI)(R8*8), Y4, Y4
+	VMOVUPS     16(SI)(R8*8), X5
+	VINSERTF128 $0x01, 16(DX)(R8*8), Y5, Y5
+	VUNPCKLPD   Y5, Y4, Y2
+	VUNPCKHPD   Y5, Y4, Y3
+	VMOVUPS     Y2, (AX)
+	ADDQ        CX, AX
+	VMOVUPS     Y3, (AX)
+	ADDQ        CX, AX
+	VMOVUPS     32(BX)(R8*8), X6
+	VINSERTF128 $0x01, 32(DI)(R8*8), Y6, Y6
+	VMOVUPS     32(SI)(R8*8), X7
+	VINSERTF128 $0x01, 32(DX)(R8*8), Y7, Y7
+	VUNPCKLPD   Y7, Y6, Y2
+	VUNPCKHPD   Y7, Y6, Y3
+	VMOVUPS     Y2, (AX)
+	ADDQ        CX, AX
+	VMOVUPS     Y3, (AX)
+	ADDQ        CX, AX
+	VMOVUPS     48(BX)(R8*8), X8
+	VINSERTF128 $0x01, 48(DI)(R8*8), Y8, Y8
+	VMOVUPS     48(SI)(R8*8), X9
+	VINSERTF128 $0x01, 48(DX)(R8*8), Y9, Y9
+	VUNPCKLPD   Y9, Y8, Y2
+	VUNPCKHPD   Y9, Y8, Y3
+	VMOVUPS     Y2, (AX)
+	ADDQ        CX, AX
+	VMOVUPS     Y3, (AX)
+	ADDQ        CX, AX
+	ADDQ        $0x08, R8
+	CMPQ        R8, R9
+	JLT         rows
 	VZEROUPPER
 	RET
 
 // func boundedAVX2f64(x []float64, limit float64) bool
-// Requires: AVX, AVX2, SSE2
+// Requires: AVX, AVX2, MMX+, SSE2
 TEXT ·boundedAVX2f64(SB), NOSPLIT, $0-33
 	MOVQ         x_base+0(FP), AX
 	MOVQ         x_len+8(FP), CX
@@ -1559,20 +1740,51 @@ TEXT ·boundedAVX2f64(SB), NOSPLIT, $0-33
 	JZ           done
 
 panel:
-	VPAND  (AX), Y1, Y3
-	VCMPPD $0x16, Y0, Y3, Y3
-	VPOR   Y3, Y2, Y2
-	VPAND  32(AX), Y1, Y3
-	VCMPPD $0x16, Y0, Y3, Y3
-	VPOR   Y3, Y2, Y2
-	ADDQ   $0x40, AX
-	DECQ   CX
-	JNZ    panel
+	PREFETCHT0 2048(AX)
+	VPAND      (AX), Y1, Y3
+	VCMPPD     $0x16, Y0, Y3, Y3
+	VPOR       Y3, Y2, Y2
+	VPAND      32(AX), Y1, Y3
+	VCMPPD     $0x16, Y0, Y3, Y3
+	VPOR       Y3, Y2, Y2
+	ADDQ       $0x40, AX
+	DECQ       CX
+	JNZ        panel
 
 done:
 	VPTEST Y2, Y2
 	SETEQ  AL
 	MOVB   AL, ret+32(FP)
+	VZEROUPPER
+	RET
+
+// func narrowAVX2(dst []float32, step int, src []float64)
+// Requires: AVX
+TEXT ·narrowAVX2(SB), NOSPLIT, $0-56
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+32(FP), CX
+	MOVQ step+24(FP), DX
+	MOVQ src_len+40(FP), BX
+	SHRQ $0x03, BX
+	SHRQ $0x03, BX
+	MOVQ $0x00000008, SI
+
+row:
+	MOVQ AX, DI
+	MOVQ BX, R8
+
+panel:
+	VCVTPD2PSY (CX), X0
+	VMOVUPS    X0, (DI)
+	VCVTPD2PSY 32(CX), X0
+	VMOVUPS    X0, 16(DI)
+	ADDQ       $0x40, CX
+	ADDQ       $0x20, DI
+	DECQ       R8
+	JNZ        panel
+	LEAQ       (AX)(DX*4), AX
+	DECQ       SI
+	JNZ        row
 	VZEROUPPER
 	RET
 
@@ -1583,35 +1795,102 @@ TEXT ·centerAVX2(SB), NOSPLIT, $0-32
 	MOVQ   panel_len+8(FP), CX
 	SHRQ   $0x03, CX
 	MOVQ   mean+24(FP), DX
-	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
+	VXORPD Y0, Y0, Y0
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
 	MOVQ   AX, BX
 	MOVQ   CX, SI
 
-sum:
-	VADDPD       (BX), Y0, Y0
-	VADDPD       32(BX), Y1, Y1
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          sum
-	VCVTSI2SDQ   CX, X2, X2
-	VBROADCASTSD X2, Y2
-	VDIVPD       Y2, Y0, Y0
-	VMOVUPD      Y0, (DX)
-	VDIVPD       Y2, Y1, Y1
-	VMOVUPD      Y1, 32(DX)
+sum4:
+	CMPQ   SI, $0x04
+	JLT    sum4done
+	VADDPD (BX), Y1, Y1
+	VADDPD 32(BX), Y2, Y2
+	VADDPD 64(BX), Y0, Y0
+	VADDPD 96(BX), Y3, Y3
+	VADDPD 128(BX), Y4, Y4
+	VADDPD 160(BX), Y5, Y5
+	VADDPD 192(BX), Y6, Y6
+	VADDPD 224(BX), Y7, Y7
+	ADDQ   $0x00000100, BX
+	SUBQ   $0x04, SI
+	JMP    sum4
+
+sum4done:
+sum1:
+	CMPQ   SI, $0x01
+	JLT    sum1done
+	VADDPD (BX), Y1, Y1
+	VADDPD 32(BX), Y2, Y2
+	ADDQ   $0x00000040, BX
+	SUBQ   $0x01, SI
+	JMP    sum1
+
+sum1done:
+	VADDPD       Y0, Y1, Y1
+	VADDPD       Y3, Y2, Y2
+	VADDPD       Y4, Y1, Y1
+	VADDPD       Y5, Y2, Y2
+	VADDPD       Y6, Y1, Y1
+	VADDPD       Y7, Y2, Y2
+	VCVTSI2SDQ   CX, X1, X0
+	VBROADCASTSD X0, Y0
+	VDIVPD       Y0, Y1, Y1
+	VMOVUPD      Y1, (DX)
+	VDIVPD       Y0, Y2, Y2
+	VMOVUPD      Y2, 32(DX)
 	MOVQ         CX, CX
 
-subtract:
-	VMOVUPD (AX), Y2
-	VSUBPD  Y0, Y2, Y2
-	VMOVUPD Y2, (AX)
-	VMOVUPD 32(AX), Y2
-	VSUBPD  Y1, Y2, Y2
-	VMOVUPD Y2, 32(AX)
-	ADDQ    $0x40, AX
-	DECQ    CX
-	JNZ     subtract
+subtract4:
+	CMPQ    CX, $0x04
+	JLT     subtract4done
+	VMOVUPD (AX), Y0
+	VSUBPD  Y1, Y0, Y0
+	VMOVUPD Y0, (AX)
+	VMOVUPD 32(AX), Y0
+	VSUBPD  Y2, Y0, Y0
+	VMOVUPD Y0, 32(AX)
+	VMOVUPD 64(AX), Y0
+	VSUBPD  Y1, Y0, Y0
+	VMOVUPD Y0, 64(AX)
+	VMOVUPD 96(AX), Y0
+	VSUBPD  Y2, Y0, Y0
+	VMOVUPD Y0, 96(AX)
+	VMOVUPD 128(AX), Y0
+	VSUBPD  Y1, Y0, Y0
+	VMOVUPD Y0, 128(AX)
+	VMOVUPD 160(AX), Y0
+	VSUBPD  Y2, Y0, Y0
+	VMOVUPD Y0, 160(AX)
+	VMOVUPD 192(AX), Y0
+	VSUBPD  Y1, Y0, Y0
+	VMOVUPD Y0, 192(AX)
+	VMOVUPD 224(AX), Y0
+	VSUBPD  Y2, Y0, Y0
+	VMOVUPD Y0, 224(AX)
+	ADDQ    $0x00000100, AX
+	SUBQ    $0x04, CX
+	JMP     subtract4
+
+subtract4done:
+subtract1:
+	CMPQ    CX, $0x01
+	JLT     subtract1done
+	VMOVUPD (AX), Y0
+	VSUBPD  Y1, Y0, Y0
+	VMOVUPD Y0, (AX)
+	VMOVUPD 32(AX), Y0
+	VSUBPD  Y2, Y0, Y0
+	VMOVUPD Y0, 32(AX)
+	ADDQ    $0x00000040, AX
+	SUBQ    $0x01, CX
+	JMP     subtract1
+
+subtract1done:
 	VZEROUPPER
 	RET

@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -27,8 +28,13 @@ func matchesPortable(t *testing.T, run func(rng *rand.Rand, d int) []float64) {
 func covarianceUpdate[T Float](rng *rand.Rand, d int) []float64 {
 	block, sum, out := NewBlock(d, 37), NewTriangle(d), []float64{}
 	for _, rows := range []int{37, 1, 2, 13} {
-		for range rows {
-			Append(block, normals[T](rng, d))
+		index := make([]int32, rows)
+		for i := range index {
+			index[i] = rng.Int32N(50)
+		}
+		x := normals[T](rng, 50*d)
+		for part := range slices.Chunk(index, 11) {
+			Append(block, x, part)
 		}
 		offset := make([]float64, d)
 		out = append(append(out, block.Center(offset)...), offset...)
@@ -97,4 +103,36 @@ func testBounded[T Float](t *testing.T, largest, tooLarge T) {
 func TestBoundedFindsOneBadValueAnywhere(t *testing.T) {
 	testBounded(t, math.MaxFloat32, float32(math.Inf(1)))
 	testBounded(t, Limit, math.Nextafter(Limit, math.Inf(1)))
+}
+
+func testTranspose[T Float](t *testing.T) {
+	t.Helper()
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		for _, d := range []int{1, 3, 4, 8, 13, 24} {
+			for _, n := range []int{0, 1, 7, 8, 9, 64, 77, 131} {
+				stride := d + 2
+				got := normals[T](rng, n*stride)
+				want, columns := slices.Clone(got), make([][]byte, d)
+				for j := range columns {
+					values := normals[T](rng, n)
+					for i, v := range values {
+						want[i*stride+j] = v
+					}
+					column, err := binary.Append(make([]byte, j), binary.NativeEndian, values)
+					if err != nil {
+						t.Fatal(err)
+					}
+					columns[j] = column[j:] // at every alignment
+				}
+				if Transpose(got, stride, columns, n); !slices.Equal(got, want) {
+					t.Fatalf("%d columns of %d rows are wrong", d, n)
+				}
+			}
+		}
+	})
+}
+
+func TestTranspose(t *testing.T) {
+	testTranspose[float32](t)
+	testTranspose[float64](t)
 }

@@ -11,13 +11,16 @@ func supported() []*routines {
 		return []*routines{portable}
 	}
 	avx2 := routines{
-		name:      "avx2",
-		tile:      [tilePanels]tileFunc{tileAVX2x1, tileAVX2x2, tileAVX2x3},
-		shift32:   shiftAVX2f32,
-		shift64:   shiftAVX2f64,
-		bounded32: boundedAVX2f32,
-		bounded64: boundedAVX2f64,
-		center:    centerAVX2,
+		name:        "avx2",
+		tile:        [tilePanels]tileFunc{tileAVX2x1, tileAVX2x2, tileAVX2x3},
+		gather32:    gatherAVX2f32,
+		gather64:    gatherAVX2f64,
+		transpose32: transposeAVX2f32,
+		transpose64: transposeAVX2f64,
+		bounded32:   boundedAVX2f32,
+		bounded64:   boundedAVX2f64,
+		narrow:      narrowAVX2,
+		center:      centerAVX2,
 	}
 	if !cpu.X86.HasAVX512F {
 		return []*routines{&avx2, portable}

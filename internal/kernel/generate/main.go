@@ -23,9 +23,11 @@ func main() {
 	}
 	// The other routines are bound by memory, and wider registers would gain nothing.
 	for _, bits := range []int{32, 64} {
-		shift(bits)
+		gather(bits)
+		transpose(bits)
 		bounded(bits)
 	}
+	narrow()
 	center()
 	Generate()
 }

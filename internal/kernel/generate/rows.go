@@ -10,24 +10,35 @@ import (
 
 const ymmBytes = 32
 
-// shift widens src to float64 and subtracts origin, for at least one panel.
-func shift(bits int) {
-	function(fmt.Sprint("shiftAVX2f", bits), fmt.Sprintf("func(dst []float64, step int, src []float%d, origin []float64)", bits))
-	dst, src, origin, step := base("dst"), base("src"), base("origin"), Load(Param("step"), GP64())
-	repeat("panel", panelsIn("src"), func() {
-		for half := range 2 {
-			x := YMM()
-			if bits == 32 {
-				VCVTPS2PD(at(src, half*ymmBytes/2), x)
-			} else {
-				VMOVUPD(at(src, half*ymmBytes), x)
+// gather widens chosen rows to float64 and subtracts the origin.
+func gather(bits int) {
+	function(fmt.Sprint("gatherAVX2f", bits),
+		fmt.Sprintf("func(dst []float64, rowStep, panelStep int, src []float%d, index []int32, origin []float64)", bits))
+	dstRow, index, rowStep, panelStep := base("dst"), base("index"), Load(Param("rowStep"), GP64()), Load(Param("panelStep"), GP64())
+	repeat("row", length("index"), func() {
+		dst, src, origin, row := copyOf(dstRow), base("src"), base("origin"), GP64()
+		MOVLQSX(at(index, 0), row)
+		IMULQ(length("origin"), row)
+		LEAQ(Mem{Base: src, Index: row, Scale: uint8(bits / 8)}, src)
+		repeat("panel", panelsIn("origin"), func() {
+			// A block has too many panels for the processor to follow each by itself.
+			PREFETCHT0(at(dst, 2*panelBytes))
+			for half := range 2 {
+				x := YMM()
+				if bits == 32 {
+					VCVTPS2PD(at(src, half*ymmBytes/2), x)
+				} else {
+					VMOVUPD(at(src, half*ymmBytes), x)
+				}
+				VSUBPD(at(origin, half*ymmBytes), x, x)
+				VMOVUPD(x, at(dst, half*ymmBytes))
 			}
-			VSUBPD(at(origin, half*ymmBytes), x, x)
-			VMOVUPD(x, at(dst, half*ymmBytes))
-		}
-		ADDQ(Imm(uint64(bits)), src) // 8 lanes of bits/8 bytes
-		ADDQ(Imm(panelBytes), origin)
-		LEAQ(Mem{Base: dst, Index: step, Scale: 8}, dst)
+			ADDQ(Imm(uint64(bits)), src) // 8 lanes of bits/8 bytes
+			ADDQ(Imm(panelBytes), origin)
+			LEAQ(Mem{Base: dst, Index: panelStep, Scale: 8}, dst)
+		})
+		ADDQ(Imm(4), index)
+		LEAQ(Mem{Base: dstRow, Index: rowStep, Scale: 8}, dstRow)
 	})
 	finish()
 }
@@ -49,6 +60,8 @@ func bounded(bits int) {
 	TESTQ(panels, panels)
 	JZ(LabelRef("done"))
 	repeat("panel", panels, func() {
+		// This is the first look at a message, and the processor's own prefetch stops at each page.
+		PREFETCHT0(at(x, 2048))
 		for offset := 0; offset < bits; offset += ymmBytes {
 			v := YMM()
 			VPAND(at(x, offset), magnitude, v)
@@ -65,35 +78,70 @@ func bounded(bits int) {
 	finish()
 }
 
+// narrow rounds a tile's rows to float32.
+func narrow() {
+	function("narrowAVX2", "func(dst []float32, step int, src []float64)")
+	dstRow, src, step, panels, rows := base("dst"), base("src"), Load(Param("step"), GP64()), panelsIn("src"), GP64()
+	SHRQ(Imm(3), panels)
+	MOVQ(U32(lanes), rows)
+	repeat("row", rows, func() {
+		dst := copyOf(dstRow)
+		repeat("panel", copyOf(panels), func() {
+			for half := range 2 {
+				x := XMM()
+				VCVTPD2PSY(at(src, half*ymmBytes), x)
+				VMOVUPS(x, at(dst, half*ymmBytes/2))
+			}
+			ADDQ(Imm(panelBytes), src)
+			ADDQ(Imm(panelBytes/2), dst)
+		})
+		LEAQ(Mem{Base: dstRow, Index: step, Scale: 4}, dstRow)
+	})
+	finish()
+}
+
 // center subtracts the column means from a panel of at least one row.
 func center() {
+	const together = 4 // rows in a step, each with sums of its own to hide the latency of adding
 	function("centerAVX2", "func(panel []float64, mean *[8]float64)")
 	panel, rows, out := base("panel"), panelsIn("panel"), Load(Param("mean"), GP64())
-	means, count := []reg.VecVirtual{YMM(), YMM()}, YMM()
-	eachRow := func(label string, visit func(half Mem, mean reg.VecVirtual)) {
-		row := copyOf(panel)
-		repeat(label, copyOf(rows), func() {
-			for half, mean := range means {
-				visit(at(row, half*ymmBytes), mean)
+	eachHalfRow := func(label string, visit func(i int, half Mem)) {
+		row, left := copyOf(panel), copyOf(rows)
+		for _, n := range []int{together, 1} {
+			loop := fmt.Sprint(label, n)
+			Label(loop)
+			CMPQ(left, Imm(uint64(n)))
+			JLT(LabelRef(loop + "done"))
+			for i := range 2 * n {
+				visit(i, at(row, i*ymmBytes))
 			}
-			ADDQ(Imm(panelBytes), row)
-		})
+			ADDQ(U32(n*panelBytes), row)
+			SUBQ(Imm(uint64(n)), left)
+			JMP(LabelRef(loop))
+			Label(loop + "done")
+		}
 	}
 
-	for _, v := range append(means, count) {
-		VXORPD(v, v, v)
+	sums, count := make([]reg.VecVirtual, 2*together), YMM()
+	for i := range sums {
+		sums[i] = YMM()
+		VXORPD(sums[i], sums[i], sums[i])
 	}
-	eachRow("sum", func(half Mem, sum reg.VecVirtual) { VADDPD(half, sum, sum) })
-	VCVTSI2SDQ(rows, count.AsX(), count.AsX())
+	eachHalfRow("sum", func(i int, half Mem) { VADDPD(half, sums[i], sums[i]) })
+	means := sums[:2]
+	for i, sum := range sums[2:] {
+		VADDPD(sum, means[i%2], means[i%2])
+	}
+	VCVTSI2SDQ(rows, means[0].AsX(), count.AsX())
 	VBROADCASTSD(count.AsX(), count)
 	for half, mean := range means {
 		VDIVPD(count, mean, mean)
 		VMOVUPD(mean, at(out, half*ymmBytes))
 	}
-	eachRow("subtract", func(half Mem, mean reg.VecVirtual) {
+	eachHalfRow("subtract", func(i int, half Mem) {
 		x := YMM()
 		VMOVUPD(half, x)
-		VSUBPD(mean, x, x)
+		VSUBPD(means[i%2], x, x)
 		VMOVUPD(x, half)
 	})
 	finish()
