@@ -100,8 +100,8 @@ func (c *Column) checkOffsets(limit int) (int, error) {
 		return 0, err
 	}
 	var last int64
-	for i := range c.Len + 1 {
-		offset := signedAt(c.Data, width, i)
+	for i, data := 0, c.Data; i <= c.Len; i++ {
+		offset := signedAt(data, width, i)
 		if offset < last || offset > int64(limit) {
 			return 0, fmt.Errorf("offset %d is %d, outside %d to %d", i, offset, last, limit)
 		}

@@ -49,8 +49,8 @@ func (c *Column) size() int {
 type Column struct {
 	Field      *Field
 	Len, Nulls int
-	Validity   []byte // unused if Nulls is 0
 	Data       []byte
+	Validity   []byte // nil if Nulls is 0
 	Extra      []byte
 	Variadic   [][]byte
 	Children   []Column

@@ -36,18 +36,20 @@ func (l layout) hasExtra() bool {
 
 // Field describes a column, or a part of a nested one.
 type Field struct {
-	arrow.Field
-	// Storage is Type with any extension taken off, and Kind is its id.
-	Storage arrow.DataType
-	Kind    arrow.Type
+	// Kind is the id of Storage.
+	Kind   arrow.Type
+	layout layout
 	// Width is the size in bytes of a value, an offset or a dictionary index, or the number of
 	// values in a fixed-size list.
-	Width    int
-	Children []*Field
+	Width int
 	// Values describes the values of a dictionary.
-	Values *Field
+	Values   *Field
+	Children []*Field
 
-	layout               layout
+	arrow.Field
+	// Storage is Type with any extension taken off.
+	Storage arrow.DataType
+
 	scale                int // of a decimal
 	dictionaryID         int64
 	signedIndex, ordered bool // of a dictionary

@@ -10,48 +10,6 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/ipc"
 )
 
-// Limits bounds what input can make a reader do.
-type Limits struct {
-	MaxBytes int64 // decoded from one message
-	MaxDepth int   // levels of nesting, a flat column being one
-}
-
-// OrDefaults fills in the limits that are zero.
-func (l Limits) OrDefaults() Limits {
-	if l.MaxBytes <= 0 {
-		l.MaxBytes = 256 << 20
-	}
-	if l.MaxDepth <= 0 {
-		l.MaxDepth = 64
-	}
-	return l
-}
-
-// ErrTooLarge is wrapped by a refusal at [Limits.MaxBytes].
-var ErrTooLarge = errors.New("too large")
-
-// Fit refuses a decoded size that is over the limit.
-func (l Limits) Fit(size int64) error {
-	if size > l.MaxBytes {
-		return fmt.Errorf("%w: it takes at least %d bytes decoded, over the limit of %d (max-decoded)", ErrTooLarge, size, l.MaxBytes)
-	}
-	return nil
-}
-
-// budget counts the bytes decoded so far. Buffers may overlap, so it counts uncompressed ones too.
-type budget struct {
-	Limits
-	spent int64
-}
-
-func (b *budget) spend(size int64) error {
-	if size > b.MaxBytes-b.spent {
-		return b.Fit(max(size, b.spent+size)) // the sum may overflow
-	}
-	b.spent += size
-	return nil
-}
-
 // loader lays columns over the body of one frame. The frame lists a node for each column and
 // child, and then their buffers, both in the schema's order.
 type loader struct {
@@ -92,19 +50,47 @@ func (l *loader) batch(b *Batch, fields []*Field, f *frame, header table) error 
 		return err
 	}
 	b.Columns, b.Offset, b.Len = resize(b.Columns, len(fields)), 0, int(rows)
-	for i, field := range fields {
-		err := l.column(&b.Columns[i], field)
+	for i := 0; i < len(fields); i++ {
+		if i += l.plainColumns(b.Columns[i:], fields[i:], b.Len); i == len(fields) {
+			break
+		}
+		err := l.column(&b.Columns[i], fields[i])
 		if err == nil && b.Columns[i].Len != b.Len {
 			err = fmt.Errorf("it has %d rows in a batch of %d", b.Columns[i].Len, b.Len)
 		}
 		if err != nil {
-			return fmt.Errorf("column %.60q: %w", field.Name, err)
+			return fmt.Errorf("column %.60q: %w", fields[i].Name, err)
 		}
 	}
 	if len(l.nodes) > 0 || len(l.buffers) > 0 {
 		return errMismatch
 	}
 	return nil
+}
+
+// plainColumns is a short cut for what a wide table mostly is: fixed-width values with no nulls,
+// as they lie. It loads such columns until it meets anything else or any fault, and counts them.
+func (l *loader) plainColumns(columns []Column, fields []*Field, rows int) (done int) {
+	if l.compression != uncompressed || l.bigEndian {
+		return 0
+	}
+	nodes, buffers, body := l.nodes, l.buffers, l.body
+	credit := uint64(l.budget.MaxBytes - l.budget.spent)
+	for ; done < len(fields) && len(nodes) >= 16 && len(buffers) >= 32; done++ {
+		f, c := fields[done], &columns[done]
+		offset, size, need := le.Uint64(buffers[16:]), le.Uint64(buffers[24:]), uint64(rows)*uint64(f.Width)
+		if f.layout != layoutFixed || f.Values != nil || le.Uint64(nodes) != uint64(rows) || le.Uint64(nodes[8:]) != 0 ||
+			offset > uint64(len(body)) || size > uint64(len(body))-offset || size < need || size > credit {
+			break
+		}
+		if c.Field != f || c.Validity != nil {
+			*c = Column{Field: f}
+		}
+		c.Len, c.Nulls, c.Data = rows, 0, body[offset:offset+need:offset+need]
+		nodes, buffers, credit = nodes[16:], buffers[32:], credit-size
+	}
+	l.nodes, l.buffers, l.budget.spent = nodes, buffers, l.budget.MaxBytes-int64(credit)
+	return done
 }
 
 // checkLength counts a value as at least one bit, since some types need no buffer at all.

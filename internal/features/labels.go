@@ -1,14 +1,9 @@
 package features
 
 import (
-	"bytes"
 	"fmt"
-	"math"
-	"strconv"
-	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
-	"golang.org/x/text/unicode/norm"
 
 	"github.com/klproj/klproj/internal/arrowipc"
 )
@@ -28,23 +23,27 @@ type label struct {
 // classifier numbers the labels of each call from 0. It remembers them between calls, so that a
 // known label costs a lookup and no allocation.
 type classifier struct {
-	call   uint64
-	class  []int32
-	labels []string
-	size   int64 // of the memory that this call's new labels took
+	call, batch uint64
+	class       []int32
+	labels      []string
+	size        int64 // of the memory that this call's new labels took
 
 	byText map[string]*label // by the bytes as sent; nil is no label
 	byName map[string]*label
-	recent [256]recentLabel
+	recent [1 << recentBits]recentLabel
 	text   []byte
 }
 
-// recentLabel spares the map's hashing for a value that fits a word.
+const recentBits = 9
+
+// recentLabel spares the map's hashing for a short value.
 type recentLabel struct {
-	kind  arrow.Type // zero, the null type, marks a free entry
-	key   uint64
+	key   labelKey
 	label *label
 }
+
+// labelKey is a value's type and its bits. The zero key, of the null type, matches nothing.
+type labelKey struct{ kind, low, high uint64 }
 
 func (k *classifier) classify(column int, batches []arrowipc.Batch, rows int, limits arrowipc.Limits) ([]int32, []string, error) {
 	const remembered = 8192
@@ -62,6 +61,7 @@ func (k *classifier) classify(column int, batches []arrowipc.Batch, rows int, li
 	done := 0
 	for _, b := range batches {
 		c := &b.Columns[column]
+		k.batch++
 		if row, err := k.column(k.class[done:done+b.Len], c, b.Offset, limits); err != nil {
 			return nil, nil, &RowError{int64(done + row), fmt.Sprintf("the label %.60q %v", c.Field.Name, err)}
 		}
@@ -72,27 +72,66 @@ func (k *classifier) classify(column int, batches []arrowipc.Batch, rows int, li
 
 // column returns the row at fault with its error.
 func (k *classifier) column(class []int32, c *arrowipc.Column, start int, limits arrowipc.Limits) (int, error) {
-	for i := range class {
-		values, row := c.Plain(start + i)
-		if values.IsNull(row) {
-			class[i] = noClass
-			continue
+	for i := 0; i < len(class); i++ {
+		if i += k.recognize(class[i:], c, start+i); i == len(class) {
+			break
 		}
-		var l *label
-		var err error
-		if key, short := shortKey(values, row); !short {
-			l, err = k.lookUp(values, row, limits)
-		} else if entry := &k.recent[key*0x9E3779B97F4A7C15>>56]; entry.key == key && entry.kind == values.Field.Kind {
-			l = entry.label
-		} else if l, err = k.lookUp(values, row, limits); err == nil {
-			*entry = recentLabel{values.Field.Kind, key, l}
+		class[i] = noClass
+		if values, row := c.Plain(start + i); !values.IsNull(row) {
+			l, err := k.lookUp(values, row, limits)
+			if err != nil {
+				return i, err
+			}
+			class[i] = k.number(l)
+			if key, short := k.keyOf(c, start+i); short {
+				*k.slot(key) = recentLabel{key, l}
+			}
 		}
-		if err != nil {
-			return i, err
-		}
-		class[i] = k.number(l)
 	}
 	return 0, nil
+}
+
+// recognize gives classes to rows for as long as they have recent labels, and counts them.
+func (k *classifier) recognize(class []int32, c *arrowipc.Column, start int) int {
+	for i := range class {
+		if c.Nulls > 0 && c.IsNull(start+i) {
+			return i
+		}
+		key, short := k.keyOf(c, start+i)
+		recent := k.slot(key)
+		if !short || recent.key != key {
+			return i
+		}
+		class[i] = k.number(recent.label)
+	}
+	return len(class)
+}
+
+func (k *classifier) slot(key labelKey) *recentLabel {
+	const spread = 0x9E3779B97F4A7C15 // 2⁶⁴ over the golden ratio
+	return &k.recent[((key.low*spread)>>32^key.low+key.high)*spread>>(64-recentBits)]
+}
+
+// keyOf packs a row's value into a key, if it fits one. Padding with NULs does not change a label.
+func (k *classifier) keyOf(c *arrowipc.Column, row int) (key labelKey, short bool) {
+	switch kind := c.Field.Kind; {
+	case c.Field.IsBytes():
+		text := c.Bytes(row)
+		if len(text) > 16 {
+			return key, false
+		}
+		if cap(text) < 16 { // the end of the buffer
+			var padded [16]byte
+			text = padded[:copy(padded[:], text)]
+		}
+		bits, both := 8*uint(len(text)), text[:16]
+		return labelKey{uint64(kind), le.Uint64(both) & (1<<bits - 1), le.Uint64(both[8:]) & (1<<(max(bits, 64)-64) - 1)}, true
+	case kind == arrow.DICTIONARY: // an index means something only in its own batch
+		return labelKey{uint64(kind), c.Uint(row), k.batch}, true
+	case arrow.IsInteger(kind) || arrow.IsFloating(kind):
+		return labelKey{uint64(kind), c.Uint(row), 0}, true
+	}
+	return key, false
 }
 
 func (k *classifier) number(l *label) int32 {
@@ -104,24 +143,6 @@ func (k *classifier) number(l *label) int32 {
 		k.labels = append(k.labels, l.name)
 	}
 	return l.class
-}
-
-// shortKey packs a value into a word, if it fits one. Padding with NULs does not change a label.
-func shortKey(c *arrowipc.Column, row int) (key uint64, short bool) {
-	switch kind := c.Field.Kind; {
-	case c.Field.IsBytes():
-		text := c.Bytes(row)
-		if len(text) > 8 {
-			return 0, false
-		}
-		for i, b := range text {
-			key |= uint64(b) << (8 * i)
-		}
-		return key, true
-	case arrow.IsInteger(kind) || arrow.IsFloating(kind):
-		return c.Uint(row), true
-	}
-	return 0, false
 }
 
 func (k *classifier) lookUp(c *arrowipc.Column, row int, limits arrowipc.Limits) (*label, error) {
@@ -151,43 +172,4 @@ func (k *classifier) lookUp(c *arrowipc.Column, row int, limits arrowipc.Limits)
 	}
 	k.byText[string(text)] = l
 	return l, nil
-}
-
-// appendNumber writes a numeric label as a person would. NaN is empty, which is no label.
-func appendNumber(dst []byte, c *arrowipc.Column, row int) []byte {
-	kind := c.Field.Kind
-	switch {
-	case kind == arrow.BOOL:
-		return strconv.AppendBool(dst, c.Bool(row))
-	case arrow.IsSignedInteger(kind):
-		return strconv.AppendInt(dst, c.Int(row), 10)
-	case arrow.IsUnsignedInteger(kind):
-		return strconv.AppendUint(dst, c.Uint(row), 10)
-	}
-	switch value := c.Number(row); {
-	case math.IsNaN(value):
-		return dst
-	case value == 0: // of either sign
-		return append(dst, '0')
-	case kind == arrow.FLOAT32 && value != math.Trunc(value):
-		return strconv.AppendFloat(dst, value, 'f', -1, 32)
-	default:
-		return strconv.AppendFloat(dst, value, 'f', -1, 64)
-	}
-}
-
-// ClassName gives one name to the ways of writing a label, so that a table has the same classes
-// whether its labels were typed or saved as text: 1.0 is 1, and TRUE is true. It is valid UTF-8.
-func ClassName(text []byte) string {
-	name := string(bytes.TrimRight(text, "\x00"))
-	switch name {
-	case "True", "TRUE", "False", "FALSE":
-		return strings.ToLower(name)
-	}
-	if whole, zeros, found := strings.Cut(name, "."); found && zeros != "" && strings.Trim(zeros, "0") == "" {
-		if n, err := strconv.ParseInt(whole, 10, 64); err == nil && (whole == strconv.FormatInt(n, 10) || whole == "-0") {
-			return strconv.FormatInt(n, 10)
-		}
-	}
-	return norm.NFC.String(validText(name))
 }
