@@ -32,8 +32,8 @@ type Options struct {
 	Advertise string
 	// Partitions is the size of a topic that is made without one. Zero means 1.
 	Partitions int
-	// RetainBytes bounds each partition, but for those of topics that are compacted or kept for
-	// ever. Zero means DefaultRetainBytes, and a negative number no bound.
+	// RetainBytes bounds each partition, but for those of compacted topics. Zero means
+	// DefaultRetainBytes, and a negative number no bound.
 	RetainBytes int64
 }
 
@@ -74,7 +74,7 @@ func Start(o Options) (*Broker, error) {
 	}
 	fake.ControlKey(kmsg.CreateTopics.Int16(), func(request kmsg.Request) (kmsg.Response, error, bool) {
 		if create, ok := request.(*kmsg.CreateTopicsRequest); ok {
-			exemptFromRetention(create)
+			adjustRetention(create)
 		}
 		return nil, nil, false
 	})
@@ -114,20 +114,18 @@ func (b *Broker) clean() {
 	}
 }
 
-// exemptFromRetention lifts the size bound from topics that hold state. Unlike Kafka, kfake would
-// apply it to compacted topics too.
-func exemptFromRetention(request *kmsg.CreateTopicsRequest) {
+// adjustRetention makes up for two faults of kfake. It applies the size bound to compacted topics
+// too. And it describes every topic as kept for a week, which a client may copy to a new one.
+func adjustRetention(request *kmsg.CreateTopicsRequest) {
+	type setting = kmsg.CreateTopicsRequestTopicConfig
+	is := func(name, value string) func(setting) bool {
+		return func(s setting) bool { return s.Name == name && s.Value != nil && *s.Value == value }
+	}
 	for i := range request.Topics {
 		topic := &request.Topics[i]
-		has := func(name, value string) bool {
-			return slices.ContainsFunc(topic.Configs, func(c kmsg.CreateTopicsRequestTopicConfig) bool {
-				return c.Name == name && c.Value != nil && *c.Value == value
-			})
-		}
-		if has("cleanup.policy", "compact") || has("retention.ms", "-1") {
-			// It goes first, so that the client's own setting wins.
-			unbounded := kmsg.CreateTopicsRequestTopicConfig{Name: "retention.bytes", Value: new("-1")}
-			topic.Configs = slices.Insert(topic.Configs, 0, unbounded)
+		topic.Configs = slices.DeleteFunc(topic.Configs, is("retention.ms", "604800000"))
+		if slices.ContainsFunc(topic.Configs, is("cleanup.policy", "compact")) {
+			topic.Configs = append(topic.Configs, setting{Name: "retention.bytes", Value: new("-1")})
 		}
 	}
 }

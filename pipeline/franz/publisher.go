@@ -34,12 +34,12 @@ func (p *publisher) Publish(ctx context.Context, messages []pipeline.Message, ne
 	if p.client == nil {
 		return fmt.Errorf("the publisher for topic %q partition %d is closed", p.topic, p.partition)
 	}
-	var tooLarge error
+	var declined error
 	err := p.attempt(ctx, func(ctx context.Context) error {
 		err := p.transact(ctx, messages, next)
-		if errors.Is(err, pipeline.ErrTooLarge) {
+		if fault.Declined(err) {
 			// Starting again aborts what was written, and leaves no gap in the sequence numbers.
-			tooLarge = err
+			declined = err
 			return p.takeOver(ctx)
 		}
 		return err
@@ -47,7 +47,7 @@ func (p *publisher) Publish(ctx context.Context, messages []pipeline.Message, ne
 	if err != nil {
 		return fmt.Errorf("publish topic %q partition %d up to offset %d: %w", p.topic, p.partition, next, err)
 	}
-	return tooLarge
+	return declined
 }
 
 // Close has no offset to commit. A transaction that a failure left open is aborted by the next claim.

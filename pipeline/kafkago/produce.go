@@ -3,7 +3,6 @@ package kafkago
 import (
 	"context"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -44,16 +43,16 @@ func (c *cluster) Produce(ctx context.Context, messages []pipeline.Message) erro
 		}
 	}
 	others.Wait()
-	// ErrTooLarge promises that nothing else is wrong, so any other failure comes before it.
-	var tooLarge error
+	// A declined batch implies that nothing else is wrong, so any other failure comes before it.
+	var declined error
 	for _, err := range failures {
-		if errors.Is(err, pipeline.ErrTooLarge) {
-			tooLarge = err
+		if fault.Declined(err) {
+			declined = err
 		} else if err != nil {
 			return err
 		}
 	}
-	return tooLarge
+	return declined
 }
 
 // gather encodes the messages, one batch for each partition.

@@ -91,7 +91,9 @@ func (r *rig) fails(err, kind error, words ...string) {
 // passing checks that err is one that the stage would try again.
 func (r *rig) passing(err error) {
 	r.Helper()
-	lasting := []error{pipeline.ErrNoTopic, pipeline.ErrOutOfRange, pipeline.ErrTooLarge, pipeline.ErrFenced, pipeline.ErrRefused}
+	lasting := []error{
+		pipeline.ErrNoTopic, pipeline.ErrOutOfRange, pipeline.ErrTooLarge, pipeline.ErrBadRecord, pipeline.ErrFenced, pipeline.ErrRefused,
+	}
 	if err == nil || slices.ContainsFunc(lasting, func(kind error) bool { return errors.Is(err, kind) }) {
 		r.Fatalf("got the error %v, want a passing fault", err)
 	}

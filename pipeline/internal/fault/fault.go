@@ -3,6 +3,7 @@
 package fault
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 
@@ -27,6 +28,8 @@ func Code(code int16, right, detail string) error {
 		e.kind = pipeline.ErrOutOfRange
 	case kerr.MessageTooLarge, kerr.RecordListTooLarge:
 		e.kind = pipeline.ErrTooLarge
+	case kerr.InvalidRecord, kerr.InvalidTimestamp:
+		e.kind = pipeline.ErrBadRecord
 	case kerr.UnknownMemberID, kerr.IllegalGeneration, kerr.RebalanceInProgress, kerr.FencedInstanceID,
 		kerr.ProducerFenced, kerr.InvalidProducerEpoch:
 		e.kind = pipeline.ErrFenced
@@ -40,7 +43,7 @@ func Code(code int16, right, detail string) error {
 	case kerr.InconsistentGroupProtocol:
 		e.kind, e.text = pipeline.ErrRefused, "another kind of consumer uses this group: give the stage another name"
 	case kerr.InvalidTopicException, kerr.InvalidGroupID, kerr.InvalidPartitions, kerr.InvalidReplicationFactor,
-		kerr.InvalidConfig, kerr.InvalidRequest, kerr.InvalidRecord, kerr.InvalidTimestamp, kerr.InvalidRequiredAcks,
+		kerr.InvalidConfig, kerr.InvalidRequest, kerr.InvalidRequiredAcks,
 		kerr.InvalidTransactionTimeout, kerr.PolicyViolation, kerr.GroupMaxSizeReached, kerr.UnsupportedVersion,
 		kerr.UnsupportedForMessageFormat, kerr.UnsupportedCompressionType, kerr.SaslAuthenticationFailed,
 		kerr.UnsupportedSaslMechanism:
@@ -50,6 +53,12 @@ func Code(code int16, right, detail string) error {
 		e.text += " " + strconv.Quote(detail)
 	}
 	return e
+}
+
+// Declined tells whether the broker turned a record batch away for what it holds. The publisher
+// stays good after that.
+func Declined(err error) bool {
+	return errors.Is(err, pipeline.ErrTooLarge) || errors.Is(err, pipeline.ErrBadRecord)
 }
 
 // Refused returns an error that wraps [pipeline.ErrRefused].

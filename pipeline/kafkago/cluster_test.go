@@ -1,0 +1,54 @@
+package kafkago
+
+import (
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/klproj/klproj/config"
+	"github.com/klproj/klproj/internal/broker"
+	"github.com/klproj/klproj/pipeline"
+)
+
+func connect(t *testing.T, brokers ...string) pipeline.Cluster {
+	t.Helper()
+	cluster, err := New(config.Kafka{Brokers: brokers})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = cluster.Close() })
+	return cluster
+}
+
+func TestServerOfAnotherKindIsNamedAndPassedOver(t *testing.T) {
+	web := httptest.NewUnstartedServer(http.NotFoundHandler())
+	web.Config.ConnState = func(conn net.Conn, state http.ConnState) {
+		if state == http.StateNew {
+			_, _ = conn.Write([]byte("HTTP/1.1 400 Bad Request\r\n\r\n"))
+		}
+	}
+	web.Start()
+	t.Cleanup(web.Close)
+	addr := web.Listener.Addr().String()
+	if _, err := connect(t, addr).Topic(t.Context(), "a"); err == nil || !strings.Contains(err.Error(), addr+": the answer is not Kafka's") {
+		t.Errorf("got the error %v", err)
+	}
+
+	b, err := broker.Start(broker.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(b.Close)
+	if err := connect(t, addr, b.Addr()).CreateTopic(t.Context(), pipeline.Topic{Name: "a"}); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestPasswordThatSCRAMRefusesIsNotPrinted(t *testing.T) {
+	_, err := New(config.Kafka{Brokers: []string{"127.0.0.1:0"}, SASL: "scram-sha-256", SASLUser: "user", SASLPassword: "s3cret\a"})
+	if err == nil || strings.Contains(err.Error(), "s3cret") {
+		t.Errorf("got the error %v", err)
+	}
+}
