@@ -14,7 +14,7 @@ const (
 	missing      shape = iota
 	integer            // 12, within an int64
 	code               // digits that an int64 would not give back as typed: 007, or too many
-	real               // a number with no decimal mark: 1e5, +3, inf
+	markless           // a number with no decimal mark: 1e5, +3, inf
 	point              // 1.5
 	comma              // 1,5
 	pointOrGroup       // 1.234, which in some places is over a thousand
@@ -24,6 +24,10 @@ const (
 	words
 	shapes
 )
+
+func (s shape) isNumber() bool { return s > missing && s < boolean }
+
+func (s shape) hasMark() bool { return s >= point && s <= commaOrGroup }
 
 // isMissing knows the ways in which R, pandas, databases and spreadsheets write no value.
 func isMissing(cell []byte) bool {
@@ -53,7 +57,7 @@ func shapeOf(cell []byte) shape {
 	if at == len(cell) && digits > 0 {
 		return wholeShape(cell, start)
 	}
-	found := real
+	found := markless
 	if at < len(cell) && (cell[at] == '.' || cell[at] == ',') {
 		end := skipDigits(cell, at+1)
 		if found = point; cell[at] == ',' {
@@ -84,7 +88,7 @@ func wholeShape(cell []byte, start int) shape {
 	case digits > 1 && cell[start] == '0' && start == 0:
 		return code
 	case cell[0] == '+' || cell[start] == '0' && start > 0:
-		return real
+		return markless
 	case digits > 18:
 		if _, err := strconv.ParseInt(asString(cell), 10, 64); err != nil {
 			return code
@@ -107,7 +111,7 @@ func wordShape(cell []byte, start int) shape {
 	case is(cell, "true"), is(cell, "false"):
 		return boolean
 	case is(cell[start:], "inf"), is(cell[start:], "infinity"):
-		return real
+		return markless
 	case cell[0]|0x20-'a' >= 26 && len(cell) < 40 && bytes.Count(cell, []byte(".")) < 3 && formattedNumber.Match(cell):
 		return formatted
 	}

@@ -80,7 +80,11 @@ func (r *textRepair) repair(record []byte, cells [][]byte) error {
 				r.example = string(cell)
 			}
 		}
-		cells[i] = bytes.Trim(bytes.TrimSpace(cell), "\uFEFF")
+		cell = bytes.Trim(bytes.TrimSpace(cell), "\uFEFF")
+		if rest, found := bytes.CutPrefix(cell, []byte("−")); found && shapeOf(rest).isNumber() { // the Nordic minus sign
+			cell = append([]byte("-"), rest...)
+		}
+		cells[i] = cell
 	}
 	return nil
 }

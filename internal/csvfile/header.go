@@ -58,7 +58,7 @@ func (r *Reader) sample(separator byte) ([]sampled, error) {
 			if len(cell) > 0 {
 				record.filled++
 			}
-			if shape := shapeOf(cell); shape != missing && shape < boolean {
+			if shapeOf(cell).isNumber() || len(cell) > 0 && isMissing(cell) {
 				record.numbers++
 			}
 			record.hasKnownName = record.hasKnownName || r.isKnownName(cell)
@@ -95,8 +95,8 @@ func usualWidth(records []sampled) (usual int) {
 	return usual
 }
 
-// headerIndex passes over a title and notes: the header is the record that names a column we
-// look for, if one does before the data starts, and otherwise the first that is mostly filled.
+// headerIndex passes over a title and notes. The header is the first record that is mostly
+// filled, unless a fuller one, or one that names a column we look for, comes before the data.
 func headerIndex(records []sampled) int {
 	usual, fullest := usualWidth(records), 0
 	for _, record := range records {
@@ -104,23 +104,24 @@ func headerIndex(records []sampled) int {
 			fullest = max(fullest, record.filled)
 		}
 	}
-	first := -1
+	header := -1
 	for i, record := range records {
-		wide := 2*record.filled > fullest || record.width == 2 && usual == 2
-		if record.hasKnownName && (wide || record.width == usual && record.filled > 2) {
-			return i
-		}
-		if !wide || record.width < usual-1 {
+		mostlyFilled := 2*record.filled > fullest || record.width == 2 && usual == 2
+		if !mostlyFilled || record.width < usual-1 && !record.hasKnownName {
 			continue
 		}
-		if first < 0 || record.width == usual && records[first].filled < record.filled-1 && record.numbers == 0 {
-			first = i
+		fuller := header < 0 || record.filled > records[header].filled
+		if record.hasKnownName && (fuller || record.numbers == 0) {
+			return i
 		}
-		if record.numbers > 0 && record.width == usual && record.filled == fullest {
+		if header < 0 || record.numbers == 0 && record.filled > records[header].filled+1 {
+			header = i
+		}
+		if record.numbers > 0 && record.filled == fullest {
 			break
 		}
 	}
-	return max(first, 0)
+	return max(header, 0)
 }
 
 func headerNames(cells [][]byte) ([]string, error) {

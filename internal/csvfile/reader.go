@@ -127,7 +127,7 @@ func (r *Reader) readHeader(s *scanner) error {
 	if r.preamble > 0 {
 		r.notes = append(r.notes, fmt.Sprintf("the header is taken from line %d, and the text above it is passed over", s.line))
 	}
-	hasDecimals := slices.ContainsFunc(s.cells, func(cell []byte) bool { return shapeOf(cell) >= point && shapeOf(cell) < boolean })
+	hasDecimals := slices.ContainsFunc(s.cells, func(cell []byte) bool { return shapeOf(cell).hasMark() })
 	if hasDecimals && !slices.ContainsFunc(s.cells, r.isKnownName) {
 		return fmt.Errorf("line %d holds numbers where the header should be; add a line of column names, one of them %.60q",
 			s.line, r.options.Rules.Label)
@@ -142,8 +142,8 @@ func (r *Reader) nextRow(s *scanner) error {
 	}
 	cells := len(s.cells)
 	if cells < r.named || cells > r.width && slices.ContainsFunc(s.cells[r.width:], func(cell []byte) bool { return len(cell) > 0 }) {
-		return fmt.Errorf("line %d has %d cells where the header has %d; the separator is %q, and a cell that holds one needs quotes",
-			s.line, cells, r.width, r.separator)
+		return fmt.Errorf("line %d: the header has %d cells and this line has %d; the separator is %q, and a cell that holds one needs quotes",
+			s.line, r.width, cells, r.separator)
 	}
 	if s != r.scanner {
 		r.rows++

@@ -42,7 +42,7 @@ func (c *column) total(of ...shape) (n int64) {
 func (c *column) filled() int64 { return c.numbers() + c.total(boolean, formatted, words) }
 
 func (c *column) numbers() int64 {
-	return c.total(integer, code, real, point, comma, pointOrGroup, commaOrGroup)
+	return c.total(integer, code, markless, point, comma, pointOrGroup, commaOrGroup)
 }
 
 // survey counts the shapes of every cell, so that no type is fixed by the first rows.
@@ -70,27 +70,33 @@ func (r *Reader) decide() error {
 	if err != nil {
 		return err
 	}
-	wrong := append([]shape{formatted, words}, wrongMark...)
 	var worst *column
 	var worstShape shape
 	for i := range r.columns {
 		c := &r.columns[i]
-		if c.isFeature && c.count[boolean] < c.numbers() {
-			wrong = append(wrong[:4], boolean)
-		} else {
-			wrong = wrong[:4]
-		}
-		for _, shape := range wrong {
-			if c.isFeature && c.count[shape] > 0 && (worst == nil || c.first[shape].line < worst.first[worstShape].line) {
+		c.chooseKind(wrongMark, r.options.AsTyped)
+		for _, shape := range c.faults(wrongMark) {
+			if worst == nil || c.first[shape].line < worst.first[worstShape].line {
 				worst, worstShape = c, shape
 			}
 		}
-		c.chooseKind(wrongMark, r.options.AsTyped)
 	}
 	if worst != nil {
 		return worst.refuse(worstShape)
 	}
 	return nil
+}
+
+// faults lists the shapes that a feature has and must not.
+func (c *column) faults(wrongMark []shape) []shape {
+	if !c.isFeature {
+		return nil
+	}
+	wrong := append([]shape{formatted, words}, wrongMark...)
+	if c.count[boolean] < c.numbers() {
+		wrong = append(wrong, boolean)
+	}
+	return slices.DeleteFunc(wrong, func(s shape) bool { return c.count[s] == 0 })
 }
 
 func (c *column) chooseKind(wrongMark []shape, asTyped bool) {

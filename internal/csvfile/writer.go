@@ -157,7 +157,7 @@ func isFormula(text []byte) bool {
 	case '=', '@', '\t', '\r':
 		return true
 	case '+', '-':
-		return len(trimmed) > 1 && shapeOf(trimmed) >= boolean
+		return len(trimmed) > 1 && !shapeOf(trimmed).isNumber()
 	}
 	return false
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/klproj/klproj/internal/arrowipc"
@@ -23,7 +24,12 @@ func validText(text string) string {
 }
 
 // fold is the same for names that differ only in case, or in how their accents are stored.
-func fold(name string) string { return strings.ToLower(norm.NFC.String(name)) }
+func fold(name string) string {
+	if !strings.ContainsFunc(name, func(r rune) bool { return r >= utf8.RuneSelf }) {
+		return strings.ToLower(name)
+	}
+	return norm.NFC.String(cases.Fold().String(name))
+}
 
 // matchesGlob is path.Match, but a name's slash is nothing special. A malformed glob matches nothing.
 func matchesGlob(pattern, name string) bool {
@@ -46,7 +52,8 @@ func newPicker(names []string) picker {
 
 func (p picker) add(name string, i int) {
 	p.exact[name] = append(p.exact[name], i)
-	p.folded[fold(name)] = append(p.folded[fold(name)], i)
+	name = fold(name)
+	p.folded[name] = append(p.folded[name], i)
 }
 
 // named finds a name as it is written or, failing that, in another case.
