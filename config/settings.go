@@ -103,18 +103,6 @@ func Default() Settings {
 	}
 }
 
-// FitOptions returns the settings that shape a fit, in the projector's terms.
-func (s Settings) FitOptions() projector.Options {
-	return projector.Options{
-		Dims:       s.Dims,
-		Method:     s.Method,
-		ClassOne:   s.ClassOne,
-		Priorities: s.Priorities,
-		Shrinkage:  s.Shrinkage,
-		MinGain:    s.MinGain,
-	}
-}
-
 // Validate checks every setting that a stage needs. Its error names the first wrong one.
 func (s Settings) Validate() error {
 	for _, setting := range table() {
