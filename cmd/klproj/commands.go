@@ -7,7 +7,7 @@ func commands() []*cobra.Command {
 	return []*cobra.Command{
 		// demo
 
-		// run
+		newRunCommand(),
 
 		newBrokerCommand(),
 
@@ -17,6 +17,6 @@ func commands() []*cobra.Command {
 
 		// compare
 
-		// model
+		newModelCommand(),
 	}
 }
