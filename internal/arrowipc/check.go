@@ -100,10 +100,15 @@ func (c *Column) checkOffsets(limit int) (int, error) {
 		return 0, err
 	}
 	var last int64
-	for i, data := 0, c.Data; i <= c.Len; i++ {
-		offset := signedAt(data, width, i)
+	data := c.Data
+	// The usual width has a loop of its own, which leaves any fault for the next.
+	for ; width == 4 && len(data) >= 4 && int64(int32(le.Uint32(data))) >= last && int(le.Uint32(data)) <= limit; data = data[4:] {
+		last = int64(le.Uint32(data))
+	}
+	for ; len(data) > 0; data = data[width:] {
+		offset := signedAt(data, width, 0)
 		if offset < last || offset > int64(limit) {
-			return 0, fmt.Errorf("offset %d is %d, outside %d to %d", i, offset, last, limit)
+			return 0, fmt.Errorf("offset %d is %d, outside %d to %d", c.Len+1-len(data)/width, offset, last, limit)
 		}
 		last = offset
 	}

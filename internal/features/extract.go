@@ -8,6 +8,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/klproj/klproj/internal/arrowipc"
+	"github.com/klproj/klproj/internal/kernel"
 )
 
 type float interface{ float32 | float64 }
@@ -113,12 +114,12 @@ func (m *matrix[T]) fillScalars(dst []T, b *Binding, batch arrowipc.Batch) {
 			continue
 		}
 		if s.feature != first+len(run) {
-			transpose(dst[first:], b.width, run, batch.Len)
+			kernel.Transpose(dst[first:], b.width, run, batch.Len)
 			run, first = run[:0], s.feature
 		}
 		run = append(run, c.Data[batch.Offset*size:])
 	}
-	transpose(dst[first:], b.width, run, batch.Len)
+	kernel.Transpose(dst[first:], b.width, run, batch.Len)
 	m.run = run
 }
 

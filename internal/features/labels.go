@@ -3,8 +3,6 @@ package features
 import (
 	"fmt"
 
-	"github.com/apache/arrow-go/v18/arrow"
-
 	"github.com/klproj/klproj/internal/arrowipc"
 )
 
@@ -33,17 +31,6 @@ type classifier struct {
 	recent [1 << recentBits]recentLabel
 	text   []byte
 }
-
-const recentBits = 9
-
-// recentLabel spares the map's hashing for a short value.
-type recentLabel struct {
-	key   labelKey
-	label *label
-}
-
-// labelKey is a value's type and its bits. The zero key, of the null type, matches nothing.
-type labelKey struct{ kind, low, high uint64 }
 
 func (k *classifier) classify(column int, batches []arrowipc.Batch, rows int, limits arrowipc.Limits) ([]int32, []string, error) {
 	const remembered = 8192
@@ -76,62 +63,23 @@ func (k *classifier) column(class []int32, c *arrowipc.Column, start int, limits
 		if i += k.recognize(class[i:], c, start+i); i == len(class) {
 			break
 		}
-		class[i] = noClass
-		if values, row := c.Plain(start + i); !values.IsNull(row) {
-			l, err := k.lookUp(values, row, limits)
-			if err != nil {
+		if class[i] = noClass; c.IsNull(start + i) {
+			continue
+		}
+		key, short := k.keyOf(c, start+i)
+		recent := &k.recent[key.slot()]
+		l := recent.label
+		if !short || recent.key != key {
+			var err error
+			if l, err = k.lookUp(c, start+i, limits); err != nil {
 				return i, err
 			}
-			class[i] = k.number(l)
-			if key, short := k.keyOf(c, start+i); short {
-				*k.slot(key) = recentLabel{key, l}
-			}
+		}
+		if class[i] = k.number(l); short {
+			*recent = recentLabel{key, l, k.call, class[i]}
 		}
 	}
 	return 0, nil
-}
-
-// recognize gives classes to rows for as long as they have recent labels, and counts them.
-func (k *classifier) recognize(class []int32, c *arrowipc.Column, start int) int {
-	for i := range class {
-		if c.Nulls > 0 && c.IsNull(start+i) {
-			return i
-		}
-		key, short := k.keyOf(c, start+i)
-		recent := k.slot(key)
-		if !short || recent.key != key {
-			return i
-		}
-		class[i] = k.number(recent.label)
-	}
-	return len(class)
-}
-
-func (k *classifier) slot(key labelKey) *recentLabel {
-	const spread = 0x9E3779B97F4A7C15 // 2⁶⁴ over the golden ratio
-	return &k.recent[((key.low*spread)>>32^key.low+key.high)*spread>>(64-recentBits)]
-}
-
-// keyOf packs a row's value into a key, if it fits one. Padding with NULs does not change a label.
-func (k *classifier) keyOf(c *arrowipc.Column, row int) (key labelKey, short bool) {
-	switch kind := c.Field.Kind; {
-	case c.Field.IsBytes():
-		text := c.Bytes(row)
-		if len(text) > 16 {
-			return key, false
-		}
-		if cap(text) < 16 { // the end of the buffer
-			var padded [16]byte
-			text = padded[:copy(padded[:], text)]
-		}
-		bits, both := 8*uint(len(text)), text[:16]
-		return labelKey{uint64(kind), le.Uint64(both) & (1<<bits - 1), le.Uint64(both[8:]) & (1<<(max(bits, 64)-64) - 1)}, true
-	case kind == arrow.DICTIONARY: // an index means something only in its own batch
-		return labelKey{uint64(kind), c.Uint(row), k.batch}, true
-	case arrow.IsInteger(kind) || arrow.IsFloating(kind):
-		return labelKey{uint64(kind), c.Uint(row), 0}, true
-	}
-	return key, false
 }
 
 func (k *classifier) number(l *label) int32 {
@@ -146,6 +94,9 @@ func (k *classifier) number(l *label) int32 {
 }
 
 func (k *classifier) lookUp(c *arrowipc.Column, row int, limits arrowipc.Limits) (*label, error) {
+	if c, row = c.Plain(row); c.IsNull(row) {
+		return nil, nil
+	}
 	var text []byte
 	if c.Field.IsBytes() {
 		text = c.Bytes(row)
