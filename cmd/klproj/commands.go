@@ -11,7 +11,7 @@ func commands() []*cobra.Command {
 
 		newBrokerCommand(),
 
-		// send, tail
+		newSendCommand(), newTailCommand(),
 
 		newFitCommand(), newApplyCommand(),
 
