@@ -1,0 +1,174 @@
+// Package compare cross-validates fitting methods at several widths on a user's rows, recommends
+// one, and writes the result as text or as an HTML report.
+package compare
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/klproj/klproj/internal/holdout"
+	"github.com/klproj/klproj/internal/table"
+	"github.com/klproj/klproj/projector"
+)
+
+// leastMargin is a difference in accuracy that is never worth more dimensions.
+const leastMargin = 0.005
+
+// Options say what to compare.
+type Options struct {
+	Methods []string
+	Widths  []int             // ascending, each below the number of features
+	Fit     projector.Options // for every fit, but for the method and the width
+	Workers int               // fits at once
+	// TimeLimit stops a fold from starting if it would end later than this. The first fold always
+	// runs. Zero is no limit.
+	TimeLimit time.Duration
+	// Progress, if not nil, is told of each finished fit, from any goroutine.
+	Progress func(done, total int)
+}
+
+// Result is a finished comparison.
+type Result struct {
+	Folds  int // that were run
+	Curves []Curve
+	// Best is the most accurate trial. Choice is the narrowest whose accuracy is within Margin of it.
+	Best, Choice *Trial
+	Margin       float64
+
+	data    *table.Labelled
+	rows    []holdout.Row
+	options Options
+}
+
+// Curve holds the trials of one method, one for each width.
+type Curve struct {
+	Method string
+	Trials []*Trial
+}
+
+// Trial is one method at one width, over the folds.
+type Trial struct {
+	holdout.Score
+	Method string
+	Width  int
+	Kept   float64 // the share of divergence, on the first fold's training rows
+	Err    error   // why the method gave no model
+}
+
+// Run compares the methods. One that refuses the data is part of the result, unless all do.
+func Run(ctx context.Context, data *table.Labelled, o Options) (*Result, error) {
+	r := &Result{data: data, rows: holdout.Split(data), options: o}
+	var trials []*Trial
+	for _, method := range o.Methods {
+		curve := Curve{Method: method}
+		for _, width := range o.Widths {
+			curve.Trials = append(curve.Trials, &Trial{Method: method, Width: width})
+		}
+		r.Curves, trials = append(r.Curves, curve), append(trials, curve.Trials...)
+	}
+	for start := time.Now(); r.Folds < holdout.Folds && len(trials) > 0; {
+		if err := r.runFold(ctx, trials); err != nil {
+			return nil, err
+		}
+		r.Folds++
+		trials = slices.DeleteFunc(trials, func(t *Trial) bool { return t.Err != nil })
+		if taken := time.Since(start); o.TimeLimit > 0 && taken+taken/time.Duration(r.Folds) > o.TimeLimit {
+			break
+		}
+	}
+	if len(trials) == 0 {
+		return nil, r.failure()
+	}
+	r.Best, r.Choice, r.Margin = choose(trials)
+	return r, nil
+}
+
+func (r *Result) runFold(ctx context.Context, trials []*Trial) error {
+	train, test := holdout.Hold(r.rows, r.Folds)
+	set, err := holdout.Learn(r.data.Features, train)
+	if err != nil {
+		return err
+	}
+	var done atomic.Int64
+	var group errgroup.Group
+	group.SetLimit(max(r.options.Workers, 1))
+	for _, t := range trials {
+		group.Go(func() error {
+			if ctx.Err() != nil {
+				return ctx.Err()
+			}
+			if r.options.Progress != nil {
+				defer func() { r.options.Progress(r.Folds*len(trials)+int(done.Add(1)), holdout.Folds*len(trials)) }()
+			}
+			model, err := projector.Fit(ctx, set, r.fitOptions(t.Method, t.Width))
+			if err != nil {
+				t.Err = err
+				return ctx.Err()
+			}
+			score, err := holdout.Test(model, test)
+			t.Right, t.Rows = t.Right+score.Right, t.Rows+score.Rows
+			if err == nil && r.Folds == 0 {
+				// A model's own figure depends on its method; this one is a common yardstick.
+				t.Kept, err = model.Kept(ctx, set)
+			}
+			return err
+		})
+	}
+	return group.Wait()
+}
+
+func (r *Result) fitOptions(method string, width int) projector.Options {
+	o := r.options.Fit
+	o.Method, o.Dims = method, width
+	return o
+}
+
+// failure explains a comparison in which no trial gave a model.
+func (r *Result) failure() error {
+	err := r.Curves[0].Trials[0].Err
+	if errors.Is(err, projector.ErrTooFewRows) {
+		return fmt.Errorf("with a fifth of the %d usable rows held out: %w", len(r.rows), err)
+	}
+	return err
+}
+
+// choose applies the one-standard-error rule: the narrowest trial that the data cannot tell from
+// the best. At that width it prefers the default method, which also copes with a new class.
+func choose(trials []*Trial) (best, choice *Trial, margin float64) {
+	best = slices.MaxFunc(trials, func(a, b *Trial) int {
+		return cmp.Or(cmp.Compare(a.Accuracy(), b.Accuracy()), cmp.Compare(b.Width, a.Width))
+	})
+	margin = max(best.StandardError(), leastMargin)
+	rank := func(t *Trial) float64 {
+		if t.Method == projector.Methods()[0] {
+			return 2
+		}
+		return t.Accuracy()
+	}
+	good := slices.DeleteFunc(slices.Clone(trials), func(t *Trial) bool { return !t.within(margin, best) })
+	choice = slices.MinFunc(good, func(a, b *Trial) int {
+		return cmp.Or(cmp.Compare(a.Width, b.Width), cmp.Compare(rank(b), rank(a)))
+	})
+	return best, choice, margin
+}
+
+func (t *Trial) within(margin float64, best *Trial) bool {
+	return t.Err == nil && t.Accuracy() >= best.Accuracy()-margin
+}
+
+// Good reports whether a trial is about as accurate as the best.
+func (r *Result) Good(t *Trial) bool { return t.within(r.Margin, r.Best) }
+
+// Fitted returns the curves of the methods that gave a model at some width.
+func (r *Result) Fitted() []Curve {
+	return slices.DeleteFunc(slices.Clone(r.Curves), func(c Curve) bool {
+		return !slices.ContainsFunc(c.Trials, func(t *Trial) bool { return t.Err == nil })
+	})
+}

@@ -1,0 +1,135 @@
+package compare
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/klproj/klproj/internal/holdout"
+	"github.com/klproj/klproj/internal/table"
+	"github.com/klproj/klproj/projector"
+)
+
+const markup = "</script><script>alert(1)</script>"
+
+// triangle has three classes at the corners of a triangle in the first two features. The others
+// are noise, loud enough to take PCA's first axes.
+func triangle(rows, features int, side float64) *table.Labelled {
+	data := &table.Labelled{Features: []string{markup}, Labels: []string{markup, "b", "c\x1b[2J"}, Total: int64(rows)}
+	for j := 1; j < features; j++ {
+		data.Features = append(data.Features, fmt.Sprint("f", j))
+	}
+	rng := rand.New(rand.NewPCG(5, 6))
+	for i := range rows {
+		class := i * 3 / rows // sorted, as many files are
+		y, x := math.Sincos(2 * math.Pi * float64(class) / 3)
+		data.Class = append(data.Class, int32(class))
+		data.Rows = append(data.Rows, side*x+rng.NormFloat64(), side*y+rng.NormFloat64())
+		for range features - 2 {
+			data.Rows = append(data.Rows, 50*rng.NormFloat64())
+		}
+	}
+	return data
+}
+
+func run(t *testing.T, data *table.Labelled, o Options) (*Result, string) {
+	t.Helper()
+	result, err := Run(t.Context(), data, o)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var text strings.Builder
+	if err := result.WriteText(&text, "rows.csv", "--flags"); err != nil {
+		t.Fatal(err)
+	}
+	return result, text.String()
+}
+
+func TestFindsTheWidthThatTheClassesNeed(t *testing.T) {
+	var fits atomic.Int64
+	o := Options{Methods: projector.Methods(), Widths: []int{1, 2, 3}, Workers: 4, Progress: func(int, int) { fits.Add(1) }}
+	result, text := run(t, triangle(600, 6, 4), o)
+	if c := result.Choice; c.Method != "auto" || c.Width != 2 || c.Accuracy() < 0.98 || c.Rows != 600 || c.Kept < 0.9 {
+		t.Errorf("chose %+v", c)
+	}
+	if pca := result.Curves[len(result.Curves)-1].Trials[1]; pca.Accuracy() > 0.45 || pca.Kept > 0.1 {
+		t.Errorf("PCA sees through the noise: %+v", pca)
+	}
+	if !strings.Contains(text, "No model from large-mu, small-mu, regime, gradient: ") || !strings.HasSuffix(text, " --flags\n") {
+		t.Errorf("the text is\n%s", text)
+	}
+	if want := 3 * (4 + holdout.Folds*len(result.Fitted())); fits.Load() != int64(want) {
+		t.Errorf("progress saw %d fits, want %d", fits.Load(), want)
+	}
+	o.Workers = 1
+	if _, again := run(t, triangle(600, 6, 4), o); again != text {
+		t.Errorf("one worker gives\n%s\nand four\n%s", again, text)
+	}
+}
+
+// With as many features as rows, a fit that saw the test rows would classify them all.
+func TestHeldOutRowsAreNotLearned(t *testing.T) {
+	result, text := run(t, triangle(90, 80, 0), Options{Methods: []string{"lda"}, Widths: []int{2}})
+	if result.Best.Accuracy() > 0.5 {
+		t.Errorf("pure noise is classified:\n%s", text)
+	}
+}
+
+func TestSaysWhatWasLeftOut(t *testing.T) {
+	data := triangle(300, 4, 4)
+	data.Class[0], data.Rows[5], data.Total = -1, math.NaN(), 5000
+	_, text := run(t, data, Options{Methods: []string{"lda"}, Widths: []int{1, 2}, TimeLimit: time.Nanosecond})
+	for _, want := range []string{"allowed 1 of the folds, which hold 60 rows", "sample of 300 rows", "label or feature: 2.", "still rising"} {
+		if !strings.Contains(text, want) {
+			t.Errorf("%q is not in\n%s", want, text)
+		}
+	}
+}
+
+func TestFailsWhenNoMethodGivesAModel(t *testing.T) {
+	o := Options{Methods: []string{"auto"}, Widths: []int{1}}
+	if _, err := Run(t.Context(), triangle(3, 4, 4), o); !errors.Is(err, projector.ErrTooFewRows) {
+		t.Errorf("three rows give %v", err)
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	if _, err := Run(ctx, triangle(300, 4, 4), o); !errors.Is(err, context.Canceled) {
+		t.Errorf("an ended context gives %v", err)
+	}
+}
+
+func TestChoose(t *testing.T) {
+	trial := func(method string, width, right int) *Trial {
+		return &Trial{Method: method, Width: width, Score: holdout.Score{Right: right, Rows: 900}}
+	}
+	// The best has 90%, with a standard error of one point: nine rows.
+	for want, trials := range map[string][]*Trial{
+		"lda 2":  {trial("auto", 2, 800), trial("lda", 2, 802), trial("pca", 5, 810)},
+		"auto 2": {trial("auto", 2, 802), trial("lda", 2, 808), trial("pca", 5, 810)},
+		"pca 5":  {trial("auto", 2, 800), trial("lda", 5, 805), trial("pca", 5, 810)},
+	} {
+		if best, choice, _ := choose(trials); best != trials[2] || fmt.Sprint(choice.Method, " ", choice.Width) != want {
+			t.Errorf("the best is %+v and the choice %+v, want %s", best, choice, want)
+		}
+	}
+}
+
+func TestReportKeepsUsersTextAsText(t *testing.T) {
+	result, text := run(t, triangle(300, 4, 4), Options{Methods: []string{"auto", "regime"}, Widths: []int{2}})
+	var page strings.Builder
+	if err := result.WriteReport(t.Context(), &page, markup, markup); err != nil {
+		t.Fatal(err)
+	}
+	if html := page.String(); strings.Count(html, "<script") != 2 || !strings.Contains(html, `\u003cscript\u003ealert(1)`) {
+		t.Errorf("the report has %d scripts, or lacks the label", strings.Count(html, "<script"))
+	}
+	if strings.Contains(text+page.String(), "\x1b") {
+		t.Error("a terminal escape came through")
+	}
+}

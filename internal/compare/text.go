@@ -1,0 +1,120 @@
+package compare
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/klproj/klproj/internal/display"
+	"github.com/klproj/klproj/internal/holdout"
+)
+
+const maxReason = 300 // characters
+
+// WriteText writes the result for a terminal. It ends with runFlags, the flags for the choice.
+func (r *Result) WriteText(w io.Writer, name, runFlags string) error {
+	var out strings.Builder
+	fmt.Fprintf(&out, "%s: %s\n", display.Text(name, maxReason), r.describeData())
+	fmt.Fprintf(&out, "\nHeld-out accuracy in %%, by width (* is about as good as the best)\n")
+	r.writeTable(&out, func(t *Trial) string {
+		if r.Good(t) {
+			return fmt.Sprintf("%.1f*", 100*t.Accuracy())
+		}
+		return fmt.Sprintf("%.1f ", 100*t.Accuracy())
+	})
+	fmt.Fprintf(&out, "\nDivergence kept in %%, by width\n")
+	r.writeTable(&out, func(t *Trial) string { return fmt.Sprintf("%.1f ", 100*t.Kept) })
+	fmt.Fprintf(&out, "\n%s\n", strings.Join(r.notes(), "\n"))
+	fmt.Fprintf(&out, "\nBest:   %s\nChoice: %s, the narrowest within %s of the best\n",
+		describe(r.Best), describe(r.Choice), points(r.Margin))
+	fmt.Fprintf(&out, "\n  %s\n", runCommand(runFlags))
+	_, err := io.WriteString(w, out.String())
+	return err
+}
+
+func (r *Result) writeTable(out io.Writer, cell func(*Trial) string) {
+	writeLine := func(head string, cells []string) {
+		line := fmt.Sprintf("%-14s", head)
+		for _, cell := range cells {
+			line += fmt.Sprintf("%7s", cell)
+		}
+		fmt.Fprintln(out, " ", strings.TrimRight(line, " "))
+	}
+	var widths []string
+	for _, width := range r.options.Widths {
+		widths = append(widths, fmt.Sprintf("%d ", width))
+	}
+	writeLine("method", widths)
+	for _, curve := range r.Fitted() {
+		cells := slices.Repeat([]string{"- "}, len(curve.Trials))
+		for i, t := range curve.Trials {
+			if t.Err == nil {
+				cells[i] = cell(t)
+			}
+		}
+		writeLine(curve.Method, cells)
+	}
+}
+
+func runCommand(flags string) string {
+	return "klproj run --brokers HOST:PORT --input TOPIC --output TOPIC " + flags
+}
+
+func describe(t *Trial) string {
+	return fmt.Sprintf("%s at width %d, %s", t.Method, t.Width, display.Percent(t.Accuracy()))
+}
+
+func points(share float64) string {
+	return fmt.Sprintf("%.1f points", 100*share)
+}
+
+func (r *Result) describeData() string {
+	return fmt.Sprintf("%s rows, %s features, %d classes",
+		display.Count(r.data.Total), display.Count(int64(len(r.data.Features))), holdout.Classes(r.rows))
+}
+
+// notes says how the figures came about, and what was left out.
+func (r *Result) notes() []string {
+	notes := []string{fmt.Sprintf("Accuracy is that of a Gaussian classifier (QDA), by %d-fold cross-validation.", holdout.Folds)}
+	if r.Folds < holdout.Folds {
+		notes = append(notes, fmt.Sprintf("The time limit of %v allowed %d of the folds, which hold %s rows.",
+			r.options.TimeLimit, r.Folds, display.Count(int64(r.Best.Rows))))
+	}
+	sampled := int64(len(r.data.Class))
+	if sampled < r.data.Total {
+		notes = append(notes, fmt.Sprintf("A random sample of %s rows was used.", display.Count(sampled)))
+	}
+	if unusable := sampled - int64(len(r.rows)); unusable > 0 {
+		notes = append(notes, fmt.Sprintf("Rows left out for a missing label or feature: %s.", display.Count(unusable)))
+	}
+	if r.Choice.Width == slices.Max(r.options.Widths) && r.Choice.Width < len(r.data.Features)-1 && len(r.options.Widths) > 1 {
+		notes = append(notes, "Accuracy was still rising at the greatest width: try more with --dims.")
+	}
+	return append(notes, r.refusals()...)
+}
+
+// refusals gives the reason for each missing figure, once for all the methods that share it.
+func (r *Result) refusals() []string {
+	var reasons []string
+	methods := map[string][]string{}
+	for _, curve := range r.Curves {
+		i := slices.IndexFunc(curve.Trials, func(t *Trial) bool { return t.Err != nil })
+		if i < 0 {
+			continue
+		}
+		reason := strings.Replace(reasonOf(curve.Trials[i].Err), "method "+curve.Method, "the method", 1)
+		if methods[reason] == nil {
+			reasons = append(reasons, reason)
+		}
+		methods[reason] = append(methods[reason], curve.Method)
+	}
+	for i, reason := range reasons {
+		reasons[i] = fmt.Sprintf("No model from %s: %s.", strings.Join(methods[reason], ", "), reason)
+	}
+	return reasons
+}
+
+func reasonOf(err error) string {
+	return display.Text(err.Error(), maxReason)
+}
