@@ -5,7 +5,7 @@ import "github.com/spf13/cobra"
 // commands lists the commands in the order of the help.
 func commands() []*cobra.Command {
 	return []*cobra.Command{
-		// demo
+		newDemoCommand(),
 
 		newRunCommand(),
 
@@ -15,7 +15,7 @@ func commands() []*cobra.Command {
 
 		newFitCommand(), newApplyCommand(),
 
-		// compare
+		newCompareCommand(),
 
 		newModelCommand(),
 	}

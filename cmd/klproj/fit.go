@@ -124,7 +124,7 @@ func (j fitJob) learn(source *table.Rows, log *slog.Logger) (*stats.Set, error) 
 			return nil, err
 		}
 		if tally.OverLimit > 0 {
-			return nil, j.tooManyClasses(limit, len(source.Features))
+			return nil, tooManyClasses(j.settings, limit, len(source.Features))
 		}
 		unlabelled, notFinite = unlabelled+int64(tally.Unlabelled), notFinite+int64(tally.NotFinite)
 	}
@@ -138,13 +138,13 @@ func (j fitJob) learn(source *table.Rows, log *slog.Logger) (*stats.Set, error) 
 	return set, nil
 }
 
-func (j fitJob) tooManyClasses(limit, features int) error {
+func tooManyClasses(settings config.Settings, limit, features int) error {
 	bound := fmt.Sprintf("the limit of %d (max-classes)", limit)
-	if limit < j.settings.MaxClasses {
-		bound = fmt.Sprintf("the %d that fit in %d bytes (max-memory) at %d features", limit, j.settings.MaxMemory, features)
+	if limit < settings.MaxClasses {
+		bound = fmt.Sprintf("the %d that fit in %d bytes (max-memory) at %d features", limit, settings.MaxMemory, features)
 	}
 	return fmt.Errorf("the label %q has at least %d classes, over %s; if it is an id or a measurement, give another --label",
-		j.settings.Label, limit+1, bound)
+		settings.Label, limit+1, bound)
 }
 
 func (j fitJob) report(model *projector.Model, log *slog.Logger) {
