@@ -86,7 +86,7 @@ func (top *topology) topic(suffix string) string { return top.settings.Name + "-
 
 // message holds rows, for the next partition in turn.
 func (top *topology) message(features []string, rows []stagetest.Row) pipeline.Message {
-	return top.raw(stagetest.Encode(top.t, features, rows))
+	return top.raw(stagetest.Encode(features, rows))
 }
 
 func (top *topology) raw(value []byte) pipeline.Message {

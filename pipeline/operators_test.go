@@ -40,7 +40,7 @@ func TestExpiredInputIsNeverSkippedSilently(t *testing.T) {
 		stage := top.start()
 		top.checkAll()
 		stage.logs("messages=3")
-		stage.serves("/metrics", "expired_messages_total 3\n")
+		stage.serves("/metrics", `outcome="expired"} 3`+"\n")
 	})
 }
 

@@ -23,7 +23,7 @@ import (
 // TestSchedules runs the stage's own steps in seeded orders, through crashes, rebalances that
 // some instances miss, lost and late writes, and compaction.
 func TestSchedules(t *testing.T) {
-	inputs := simInputs(t)
+	inputs := simInputs()
 	var seen simCoverage
 	for seed := range uint64(1000) {
 		t.Run(strconv.FormatUint(seed, 10), func(t *testing.T) {
@@ -61,7 +61,7 @@ type simInput struct {
 }
 
 // simInputs returns messages to draw from: mostly alike, and some of each odd kind.
-func simInputs(t *testing.T) []simInput {
+func simInputs() []simInput {
 	source := stagetest.NewSource(1, 4, "a", "b", "c")
 	inputs := []simInput{{value: nil}, {value: []byte("not Arrow")}}
 	for i, columns := range append(slices.Repeat([][]string{{"f0", "f1", "f2"}}, 14),
@@ -75,7 +75,7 @@ func simInputs(t *testing.T) []simInput {
 				}
 			}
 		}
-		inputs = append(inputs, simInput{stagetest.Encode(t, columns, rows), rows})
+		inputs = append(inputs, simInput{stagetest.Encode(columns, rows), rows})
 	}
 	return inputs
 }

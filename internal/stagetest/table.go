@@ -3,6 +3,8 @@
 package stagetest
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -10,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/arrow/ipc"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
 	"github.com/klproj/klproj/internal/arrowtest"
@@ -62,8 +65,7 @@ func (s *Source) Rows(n int) []Row {
 }
 
 // Encode writes rows as an Arrow stream of the columns id, the given features and label.
-func Encode(t testing.TB, features []string, rows []Row) []byte {
-	t.Helper()
+func Encode(features []string, rows []Row) []byte {
 	ids, labels := array.NewInt64Builder(memory.DefaultAllocator), array.NewStringBuilder(memory.DefaultAllocator)
 	for _, row := range rows {
 		ids.Append(row.ID)
@@ -78,7 +80,14 @@ func Encode(t testing.TB, features []string, rows []Row) []byte {
 		columns = append(columns, arrowtest.Column{Name: feature, Array: values.NewArray()})
 	}
 	columns = append(columns, arrowtest.Column{Name: "label", Array: labels.NewArray()})
-	return arrowtest.Stream(t, arrowtest.Record(columns...))
+
+	var stream bytes.Buffer
+	record := arrowtest.Record(columns...)
+	writer := ipc.NewWriter(&stream, ipc.WithSchema(record.Schema()))
+	if err := errors.Join(writer.Write(record), writer.Close()); err != nil {
+		panic(err) // plain columns written to memory
+	}
+	return stream.Bytes()
 }
 
 // Learnable tells whether a row has a label, and a number for each feature.
