@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/ipc"
@@ -30,6 +31,11 @@ func newParquetWriter(out io.Writer, schema *arrowipc.Schema, limits arrowipc.Li
 	w := &parquetWriter{limits: limits}
 	if w.schema, err = arrowipc.NewSchema(arrow.NewSchema(parquetFields(schema.Arrow.Fields()), &metadata)); err != nil {
 		return nil, err
+	}
+	for _, f := range w.schema.Fields {
+		if !fitsParquet(f) {
+			return nil, fmt.Errorf("it cannot hold column %.60q of type %.80q; write an Arrow file", f.Name, f.Type)
+		}
 	}
 	if w.frame, err = arrowipc.EncodeSchema(w.schema.Arrow); err != nil {
 		return nil, err
@@ -76,6 +82,15 @@ func unwritableParquet(err *error) {
 	if *err != nil {
 		*err = fmt.Errorf("writing Parquet: %w", *err)
 	}
+}
+
+func fitsParquet(f *arrowipc.Field) bool {
+	if f.Values != nil {
+		return len(f.Values.Children) == 0 && fitsParquet(f.Values)
+	}
+	intervals := []arrow.Type{arrow.INTERVAL_MONTHS, arrow.INTERVAL_DAY_TIME, arrow.INTERVAL_MONTH_DAY_NANO}
+	return !arrow.IsUnion(f.Kind) && !slices.Contains(intervals, f.Kind) &&
+		!slices.ContainsFunc(f.Children, func(child *arrowipc.Field) bool { return !fitsParquet(child) })
 }
 
 func parquetFields(fields []arrow.Field) []arrow.Field {
