@@ -69,7 +69,13 @@ func (ld *leader) step(ctx context.Context, now time.Time) error {
 		return ld.firstFit(ctx, now, periodOver)
 	}
 
-	var rows int64
+	var rows, progress int64
+	for _, s := range ld.states() {
+		progress += s.cursor()
+	}
+	if progress < d.progress {
+		return nil // some rows behind the model are being learned again, and a refit stays due
+	}
 	for _, v := range count(ld.states()) {
 		if sameFeatures(v.features, d.features) {
 			rows = v.rows
@@ -190,8 +196,6 @@ func (ld *leader) refit(ctx context.Context, now time.Time, features []string, r
 	}
 	set, progress, err := merge(ld.states(), features, s.settings.HalfLife)
 	if err == nil && progress < d.progress {
-		// The model has seen more than this leader has so far, which is learning it again.
-		ld.refitted, ld.rows = now, rows
 		return nil
 	}
 	var model *projector.Model
