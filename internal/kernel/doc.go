@@ -4,7 +4,9 @@
 // All three are made of one routine, which adds a product to a tile of 8 rows
 // and up to 3 panels, a panel being 8 adjacent columns. It exists in AVX-512,
 // in AVX2 with FMA and in portable Go, and the best that the processor has is
-// chosen at start. Arithmetic is in float64 whatever the input's type.
+// chosen at start. The routines that lay rows out for it are bound by memory, and
+// go no further than AVX2. The build tag purego leaves all assembly out.
+// Arithmetic is in float64 whatever the input's type.
 //
 // Shapes here come from the program, never from a message, so a wrong one
 // panics. Nothing starts a goroutine.

@@ -5,6 +5,7 @@ import "unsafe"
 var portable = &routines{
 	name:        "portable",
 	tile:        [tilePanels]tileFunc{tilePortable(1), tilePortable(2), tilePortable(3)},
+	row:         func(c *[lanes]float64, a, b []float64) { addPanelRow(c, a, b, len(a), 1, lanes) },
 	gather32:    gatherPortable[float32],
 	gather64:    gatherPortable[float64],
 	transpose32: transposePortable[[4]byte],

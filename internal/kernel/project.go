@@ -38,8 +38,12 @@ func Project[T Float](f *Affine, dst []float32, rows []T) {
 		height := min(lanes, n)
 		gather(shifted, stride, lanes, rows, inOrder[:height], f.center)
 		clear(products)
-		for p := 0; p < panels; p += tilePanels {
-			addTile(products[p*lanes:], shifted, f.panels[p*d*lanes:], min(tilePanels, panels-p), d, &w.steps)
+		if height <= fewRows {
+			f.addRows(products, shifted, stride, height)
+		} else {
+			for p := 0; p < panels; p += tilePanels {
+				addTile(products[p*lanes:], shifted, f.panels[p*d*lanes:], min(tilePanels, panels-p), d, &w.steps)
+			}
 		}
 		narrow(out, f.dims, products, height)
 		rows, out = rows[height*d:], out[height*f.dims:]
@@ -52,6 +56,19 @@ func Project[T Float](f *Affine, dst []float32, rows []T) {
 			for j := range row {
 				row[j] = float32(math.NaN())
 			}
+		}
+	}
+}
+
+// A tile costs the same however few of its rows are wanted.
+const fewRows = 4
+
+// addRows does a tile's work one row at a time.
+func (f *Affine) addRows(products, shifted []float64, stride, rows int) {
+	d, panels := len(f.center), panelsFor(f.dims)
+	for i := range rows {
+		for p := range panels {
+			active.row((*[lanes]float64)(products[(i*panels+p)*lanes:]), shifted[i*stride:][:d], f.panels[p*d*lanes:][:d*lanes])
 		}
 	}
 }

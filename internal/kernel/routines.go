@@ -29,11 +29,13 @@ type steps struct {
 type tileFunc = func(c, a, b []float64, depth int, s *[6]int)
 
 // routines is one instruction set's version of every inner loop. The assembly
-// checks no bounds, so each routine has one wrapper that does.
+// checks no bounds, so each routine has one caller, which does.
 type routines struct {
 	name string
 	// tile[n-1] does C(i, p, j) += Σ A(i, k)·B(k, p, j) over n panels, for depth ≥ 1.
 	tile [tilePanels]tileFunc
+	// row is tile for one row of A and one packed panel of B, over a depth of len(a).
+	row func(c *[lanes]float64, a, b []float64)
 	// gather does dst[i*rowStep + p*panelStep + j] = src[index[i]*len(origin) + c] − origin[c],
 	// where c = p*lanes + j, over the whole panels. There is at least one, and one row.
 	gather32 func(dst []float64, rowStep, panelStep int, src []float32, index []int32, origin []float64)

@@ -41,6 +41,9 @@ func transposeAVX2f64(dst []byte, rowBytes int, columns [][]byte, start int, end
 func boundedAVX2f64(x []float64, limit float64) bool
 
 //go:noescape
+func rowAVX2(c *[8]float64, a []float64, b []float64)
+
+//go:noescape
 func narrowAVX2(dst []float32, step int, src []float64)
 
 //go:noescape

@@ -60,7 +60,7 @@ func projection[T Float](rng *rand.Rand, d int) []float64 {
 		return x
 	}
 	var out []float64
-	for _, shape := range [][2]int{{1, 1}, {3, 9}, {8, 16}, {9, 7}, {17, 17}, {27, 2}} {
+	for _, shape := range [][2]int{{1, 1}, {3, 9}, {8, 16}, {9, 7}, {17, 17}, {27, 2}, {11, 4}} {
 		dims, n := shape[0], shape[1]
 		rows, dst := make([]T, n*d), make([]float32, n*dims)
 		for i, x := range whole(n * d) {

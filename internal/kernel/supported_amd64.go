@@ -13,6 +13,7 @@ func supported() []*routines {
 	avx2 := routines{
 		name:        "avx2",
 		tile:        [tilePanels]tileFunc{tileAVX2x1, tileAVX2x2, tileAVX2x3},
+		row:         rowAVX2,
 		gather32:    gatherAVX2f32,
 		gather64:    gatherAVX2f64,
 		transpose32: transposeAVX2f32,

@@ -27,6 +27,7 @@ func main() {
 		transpose(bits)
 		bounded(bits)
 	}
+	row()
 	narrow()
 	center()
 	Generate()

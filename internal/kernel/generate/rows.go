@@ -102,36 +102,21 @@ func narrow() {
 
 // center subtracts the column means from a panel of at least one row.
 func center() {
-	const together = 4 // rows in a step, each with sums of its own to hide the latency of adding
 	function("centerAVX2", "func(panel []float64, mean *[8]float64)")
 	panel, rows, out := base("panel"), panelsIn("panel"), Load(Param("mean"), GP64())
 	eachHalfRow := func(label string, visit func(i int, half Mem)) {
-		row, left := copyOf(panel), copyOf(rows)
-		for _, n := range []int{together, 1} {
-			loop := fmt.Sprint(label, n)
-			Label(loop)
-			CMPQ(left, Imm(uint64(n)))
-			JLT(LabelRef(loop + "done"))
+		row := copyOf(panel)
+		unrolled(label, copyOf(rows), func(n int) {
 			for i := range 2 * n {
 				visit(i, at(row, i*ymmBytes))
 			}
 			ADDQ(U32(n*panelBytes), row)
-			SUBQ(Imm(uint64(n)), left)
-			JMP(LabelRef(loop))
-			Label(loop + "done")
-		}
+		})
 	}
 
-	sums, count := make([]reg.VecVirtual, 2*together), YMM()
-	for i := range sums {
-		sums[i] = YMM()
-		VXORPD(sums[i], sums[i], sums[i])
-	}
+	sums, count := newSums(), YMM()
 	eachHalfRow("sum", func(i int, half Mem) { VADDPD(half, sums[i], sums[i]) })
-	means := sums[:2]
-	for i, sum := range sums[2:] {
-		VADDPD(sum, means[i%2], means[i%2])
-	}
+	means := total(sums)
 	VCVTSI2SDQ(rows, means[0].AsX(), count.AsX())
 	VBROADCASTSD(count.AsX(), count)
 	for half, mean := range means {
@@ -145,4 +130,61 @@ func center() {
 		VMOVUPD(x, half)
 	})
 	finish()
+}
+
+// row adds the product of one row and a packed panel to c.
+func row() {
+	function("rowAVX2", "func(c *[8]float64, a, b []float64)")
+	c, a, b, sums := Load(Param("c"), GP64()), base("a"), base("b"), newSums()
+	unrolled("depth", length("a"), func(n int) {
+		for k := range n {
+			x := YMM()
+			VBROADCASTSD(at(a, 8*k), x)
+			for i := 2 * k; i < 2*k+2; i++ {
+				VFMADD231PD(at(b, i*ymmBytes), x, sums[i])
+			}
+		}
+		ADDQ(U32(8*n), a)
+		ADDQ(U32(n*panelBytes), b)
+	})
+	for half, sum := range total(sums) {
+		VADDPD(at(c, half*ymmBytes), sum, sum)
+		VMOVUPD(sum, at(c, half*ymmBytes))
+	}
+	finish()
+}
+
+// together is the rows of a panel in one step. Each has sums of its own, to hide the latency of adding.
+const together = 4
+
+// unrolled uses count up in steps of together, and then of one.
+func unrolled(label string, count reg.Register, step func(n int)) {
+	for _, n := range []int{together, 1} {
+		loop := fmt.Sprint(label, n)
+		Label(loop)
+		CMPQ(count, Imm(uint64(n)))
+		JLT(LabelRef(loop + "done"))
+		step(n)
+		SUBQ(Imm(uint64(n)), count)
+		JMP(LabelRef(loop))
+		Label(loop + "done")
+	}
+}
+
+// newSums returns zeros for both halves of each row of a step.
+func newSums() []reg.VecVirtual {
+	sums := make([]reg.VecVirtual, 2*together)
+	for i := range sums {
+		sums[i] = YMM()
+		VXORPD(sums[i], sums[i], sums[i])
+	}
+	return sums
+}
+
+// total adds the sums into the two halves of one row.
+func total(sums []reg.VecVirtual) []reg.VecVirtual {
+	for i, sum := range sums[2:] {
+		VADDPD(sum, sums[i%2], sums[i%2])
+	}
+	return sums[:2]
 }
