@@ -8,25 +8,17 @@ import (
 	"strconv"
 	"sync"
 
-	"github.com/klproj/klproj/internal/holdout"
 	"github.com/klproj/klproj/pipeline"
 	"github.com/klproj/klproj/pipeline/batch"
 )
 
-// published is a row that came out of the stage.
-type published struct {
-	position   int64
-	projection []float64
-}
-
-// consumer reads the output topic, as a downstream service would, and keeps the newest rows.
+// consumer reads the output topic, as a downstream service would.
 type consumer struct {
 	cluster pipeline.Cluster
 
 	mu       sync.Mutex
-	newest   []published // by position, wrapping around
-	received int64       // distinct rows
-	end      int64       // one past the greatest position
+	received int64               // distinct rows
+	kept     map[int64][]float64 // projections by position, once keep has been called
 }
 
 // follow reads one partition until ctx ends.
@@ -48,7 +40,7 @@ func (c *consumer) follow(ctx context.Context, partition int) error {
 		for _, message := range fetched.Messages {
 			first, err := strconv.ParseInt(string(message.Key), 10, 64)
 			if err == nil && first >= next {
-				next, err = first+1, c.keep(codec, first, message.Value)
+				next, err = first+1, c.receive(codec, first, message.Value)
 			}
 			if err != nil {
 				return fmt.Errorf("read output partition %d offset %d: %w", partition, message.Offset, err)
@@ -59,7 +51,7 @@ func (c *consumer) follow(ctx context.Context, partition int) error {
 	return nil
 }
 
-func (c *consumer) keep(codec *batch.Codec, first int64, value []byte) error {
+func (c *consumer) receive(codec *batch.Codec, first int64, value []byte) error {
 	if err := codec.Decode(value); err != nil {
 		return err
 	}
@@ -71,22 +63,15 @@ func (c *consumer) keep(codec *batch.Codec, first int64, value []byte) error {
 	if err != nil {
 		return err
 	}
-	values := slices.Clone(rows.Float64)
-	for _, x := range rows.Float32 {
-		values = append(values, float64(x))
-	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	position := first
-	for projection := range slices.Chunk(values, len(axes)) {
-		// Partitions run at their own pace, so a row may come after one that is a lap ahead.
-		if slot := &c.newest[position%int64(len(c.newest))]; slot.position <= position {
-			*slot = published{position, projection}
-		}
-		position++
-	}
 	c.received += int64(rows.Len)
-	c.end = max(c.end, position)
+	if c.kept != nil {
+		for projection := range slices.Chunk(widen(rows.Float32), len(axes)) {
+			c.kept[first] = projection
+			first++
+		}
+	}
 	return nil
 }
 
@@ -96,17 +81,15 @@ func (c *consumer) rows() int64 {
 	return c.received
 }
 
-// recent returns what has arrived of the last count rows, as they were sent and as they came out.
-func (c *consumer) recent(s stream, count int) (sent, projected []holdout.Row) {
+// keep makes the consumer hold on to the projections that come from now on.
+func (c *consumer) keep() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for position := max(c.end-int64(count), 0); position < c.end; position++ {
-		if p := c.newest[position%int64(len(c.newest))]; p.position == position && p.projection != nil {
-			row := s.at(position)
-			sent = append(sent, row)
-			row.Values = p.projection
-			projected = append(projected, row)
-		}
-	}
-	return sent, projected
+	c.kept = map[int64][]float64{}
+}
+
+func (c *consumer) projection(position int64) []float64 {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.kept[position]
 }

@@ -50,7 +50,7 @@ func (p *printer) introduce() {
 	if p.plan.driftAt > 0 {
 		p.printf("        The stage forgets with a half-life of %v. PCA and LDA are fitted afresh for each line.\n", p.plan.halfLife)
 	}
-	p.printf("\n%46s %s\n", "divergence", "   accuracy on held-out rows")
+	p.printf("\n%46s %s\n", "divergence", "  held-out accuracy so far")
 	p.row("time", "rows in", "rows out", "model", "kept", "klproj", "PCA", "LDA")
 }
 
@@ -97,7 +97,11 @@ func (p *printer) report(ctx context.Context, model *projector.Model) error {
 		}
 		p.row(cells...)
 	}
-	if model != nil && model.Version > p.version+1 { // versions that came and went between two looks
+	if model == nil {
+		line(nil, nil)
+		return nil
+	}
+	if model.Version > p.version+1 { // versions that came and went between two looks
 		_, _, err := pipeline.ReadModels(ctx, p.cluster, p.settings.Name, func(m *projector.Model, _ time.Time) {
 			if m.Version > p.version && m.Version < model.Version {
 				line(m, nil)
@@ -107,7 +111,7 @@ func (p *printer) report(ctx context.Context, model *projector.Model) error {
 			return err
 		}
 	}
-	scores, err := p.score(ctx, p.plan.window)
+	scores, err := p.preview(ctx, model)
 	if err == nil {
 		line(model, scores)
 	}

@@ -28,12 +28,17 @@ type stream struct {
 	driftAt int64
 }
 
-func (s stream) at(position int64) holdout.Row {
-	rows := s.rows
-	if s.drifted != nil && position >= s.driftAt {
-		rows = s.drifted
+// between returns the rows from one position up to another.
+func (s stream) between(first, end int64) []holdout.Row {
+	rows := make([]holdout.Row, 0, end-first)
+	for position := first; position < end; position++ {
+		source := s.rows
+		if s.drifted != nil && position >= s.driftAt {
+			source = s.drifted
+		}
+		rows = append(rows, source[position%int64(len(source))])
 	}
-	return rows[position%int64(len(rows))]
+	return rows
 }
 
 // producer writes the stream to the input topic as Arrow batches.
@@ -82,8 +87,7 @@ func (p *producer) encode(first int64, count int, withLabels bool) (value []byte
 	defer builder.Release()
 	builder.Reserve(count)
 	labels := builder.Field(p.schema.NumFields() - 1).(*array.StringBuilder)
-	for i := range int64(count) {
-		row := p.stream.at(first + i)
+	for _, row := range p.stream.between(first, first+int64(count)) {
 		for j, x := range row.Values {
 			builder.Field(j).(*array.Float64Builder).Append(x)
 		}

@@ -14,18 +14,33 @@ import (
 // peers are the methods that the stage's output is set beside.
 var peers = []string{"pca", "lda"}
 
-// score trains a Gaussian classifier on the last published rows and tests it on the held-out ones
-// among them. It returns that score and then each peer's, fitted to the same rows as they were
-// sent. A score that needs more rows is empty.
-func (d *Demo) score(ctx context.Context, rows int) ([]holdout.Score, error) {
-	sent, projected := d.consumer.recent(d.producer.stream, rows)
-	scores := make([]holdout.Score, 1+len(peers))
-	train, test := holdout.Hold(projected, heldOutFold)
-	asPublished, err := identity(d.settings.Dims, train)
+// preview scores a model on the last rows sent, as if it had projected them all. On the output
+// topic they are spread over the versions that came before it.
+func (d *Demo) preview(ctx context.Context, model *projector.Model) ([]holdout.Score, error) {
+	end := d.producer.sent.Load()
+	sent := d.producer.stream.between(max(end-int64(d.plan.window), 0), end)
+	var projected []holdout.Row
+	err := holdout.Project(model, sent, func(row holdout.Row, projection []float32) {
+		row.Values = widen(projection)
+		projected = append(projected, row)
+	})
 	if err != nil {
 		return nil, err
 	}
-	if scores[0], err = holdout.Test(asPublished, test); err != nil {
+	return d.score(ctx, sent, projected)
+}
+
+// score trains a Gaussian classifier on projected rows and tests it on the held-out ones among
+// them. It returns that score and then each peer's, fitted to the same rows as they were sent.
+// A score that needs more rows is empty.
+func (d *Demo) score(ctx context.Context, sent, projected []holdout.Row) ([]holdout.Score, error) {
+	scores := make([]holdout.Score, 1+len(peers))
+	train, test := holdout.Hold(projected, heldOutFold)
+	asProjected, err := identity(d.settings.Dims, train)
+	if err != nil {
+		return nil, err
+	}
+	if scores[0], err = holdout.Test(asProjected, test); err != nil {
 		return nil, err
 	}
 
@@ -70,4 +85,12 @@ func identity(dims int, rows []holdout.Row) (*projector.Model, error) {
 		m.Classes = append(m.Classes, class)
 	}
 	return m, nil
+}
+
+func widen(narrow []float32) []float64 {
+	wide := make([]float64, len(narrow))
+	for i, x := range narrow {
+		wide[i] = float64(x)
+	}
+	return wide
 }

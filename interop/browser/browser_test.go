@@ -89,8 +89,8 @@ func awkwardFile(t *testing.T) string {
 }
 
 func TestDemoPageIsLive(t *testing.T) {
-	// The drift makes sure of a new version, however late the browser starts.
-	b := open(t, startDemo(t, "--drift", "--dims", "3"))
+	// Publishing every refit makes sure of a new version, however late the browser starts.
+	b := open(t, startDemo(t, "--min-gain", "0", "--dims", "3"))
 	const version = `document.querySelector("#tiles .figure")?.textContent`
 	b.await(version + `?.startsWith("v")`)
 	first := evaluate[string](b, version)

@@ -18,6 +18,7 @@ function userText(text) {
 
 const whole = n => Math.round(n).toLocaleString("en");
 const compact = n => n.toLocaleString("en", {notation: "compact", maximumSignificantDigits: 3});
+const nats = n => n < 10 ? n.toFixed(2) : compact(n);
 const percent = share => (100 * share).toFixed(1) + "%";
 const wholePercent = share => +(100 * share).toFixed(1) + "%";
 const themeColor = name => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
@@ -90,6 +91,7 @@ class Plot {
     this.pen.scale(devicePixelRatio, devicePixelRatio);
     this.family = getComputedStyle(holder).fontFamily;
     this.pen.font = "11px " + this.family;
+    this.small = width < 520;
     this.colors = new Map();
     this.paths = new Map();
 
@@ -176,7 +178,7 @@ function pairBars(pairs) {
   const longest = Math.max(...pairs.map(pair => pair.full_kl));
   return element("div", "bars stacked", ...pairs.flatMap(pair => [
     element("span", "name", userText(pair.a), element("span", "soft", "and"), userText(pair.b)),
-    element("span", "value", `${compact(pair.kl)} of ${compact(pair.full_kl)}`),
+    element("span", "value", `${nats(pair.kl)} of ${nats(pair.full_kl)}`),
     bar(pair.kl / longest, pair.full_kl / longest),
   ]));
 }

@@ -16,7 +16,7 @@ class ClassKey {
 
   show(data) {
     const labels = data.classes.map(c => c.label).sort(new Intl.Collator("en", {numeric: true}).compare);
-    const classless = classlessKinds.filter(kind => data.class.includes(kind.class));
+    const classless = classlessIn(data);
     const content = JSON.stringify([labels, classless]);
     if (content === this.shown) return; // a rebuilt button would lose the keyboard's focus
     this.shown = content;
@@ -47,6 +47,7 @@ const classlessKinds = [
   {class: -1, name: "no label", color: "--none", shape: shapes[0], hollow: true},
   {class: -2, name: "smaller classes", color: "--none", shape: shapes[2]},
 ];
+const classlessIn = data => classlessKinds.filter(kind => data.class.includes(kind.class));
 
 // Scatter draws on two axes, or one lane for each class when they are the same axis.
 class Scatter {
@@ -56,7 +57,8 @@ class Scatter {
 
   draw(data) {
     const inLanes = data.axes[0] === data.axes[1];
-    const lanes = [...data.classes.map(c => c.label), ...(data.class.some(c => c < 0) ? ["other"] : [])];
+    const classless = classlessIn(data);
+    const lanes = [...data.classes.map(c => c.label), ...classless.map(kind => kind.name)];
     this.holder.style.minHeight = inLanes && lanes.length > 20 ? 16 * lanes.length + 44 + "px" : "";
     const yAxis = inLanes
       ? {range: [lanes.length - 0.5, -0.5], ticks: [...lanes.keys()], format: lane => shorten(lanes[lane], 18)}
@@ -68,7 +70,8 @@ class Scatter {
     plot.pen.clip();
 
     // The jitter comes from the value, so that a point keeps its place from one frame to the next.
-    const laneY = i => (data.class[i] < 0 ? lanes.length - 1 : data.class[i]) + 0.27 * Math.sin(1e5 * data.x[i]);
+    const laneOf = index => index < 0 ? data.classes.length + classless.findIndex(kind => kind.class === index) : index;
+    const laneY = i => laneOf(data.class[i]) + 0.27 * Math.sin(1e5 * data.x[i]);
     this.drawPoints(plot, data, inLanes ? laneY : i => data.y[i]);
     data.classes.forEach((c, lane) => {
       if (!c.covariance) return;
@@ -99,7 +102,7 @@ class Scatter {
   }
 
   drawPoints(plot, data, y) {
-    const radius = plot.right - plot.left < 480 ? 2.2 : 3;
+    const radius = plot.small ? 2.2 : 3;
     data.class.forEach((index, i) => {
       const label = data.classes[index]?.label;
       const style = index < 0 ? classlessKinds.find(kind => kind.class === index) : this.key.style(label);
@@ -111,18 +114,19 @@ class Scatter {
   // drawNames writes each label at or near its class's mean, wherever there is room.
   drawNames(plot, classes) {
     const pen = plot.pen;
-    pen.font = "600 12px " + plot.family;
+    const height = plot.small ? 13 : 16;
+    pen.font = `600 ${height * 0.75}px ${plot.family}`;
     const taken = [];
     for (const {label, mean} of classes) {
-      const text = shorten(label, 22), half = pen.measureText(text).width / 2 + 4;
+      const text = shorten(label, 25), half = pen.measureText(text).width / 2 + 4;
       const x = Math.max(Math.min(plot.x(mean[0]), plot.right - half), plot.left + half);
-      const y = [0, -18, 18].map(shift => plot.y(mean[1]) + shift)
-        .find(at => taken.every(box => Math.abs(box.x - x) >= box.half + half || Math.abs(box.y - at) >= 17));
+      const y = [0, -1, 1].map(shift => plot.y(mean[1]) + shift * (height + 2))
+        .find(at => taken.every(box => Math.abs(box.x - x) >= box.half + half || Math.abs(box.y - at) > height));
       if (y === undefined) continue;
       taken.push({x, y, half});
       Object.assign(pen, {globalAlpha: 0.88, lineWidth: 1, fillStyle: plot.color("--card"), strokeStyle: plot.color(this.key.style(label).color)});
       pen.beginPath();
-      pen.roundRect(x - half, y - 8, 2 * half, 16, 4);
+      pen.roundRect(x - half, y - height / 2, 2 * half, height, 4);
       pen.fill();
       pen.stroke();
       pen.globalAlpha = 1;

@@ -49,10 +49,11 @@ function showTiles() {
       model ? `${model.pinned ? "pinned" : model.method}, ${duration(model.age)} old` : "none yet", model?.pinned],
     ["Divergence kept", model ? percent(model.kept) : "–", model ? `in ${model.dims} of ${whole(model.features)} dimensions` : "needs a model"],
     ["Recent accuracy", fit ? percent(fit.accuracy) : "–",
-      fit ? `${drifted() ? "▼ drift: " : ""}${percent(fit.expected)} expected` : model ? "needs labelled rows" : "needs a model", drifted()],
+      fit ? (drifted() ? `▼ drift, from ${percent(fit.expected)}` : `${percent(fit.expected)} expected`) : model ? "needs labelled rows" : "needs a model", drifted()],
     ["Rows out a second", compact(Math.round(rate)), whole(state.rows.published) + " in all"],
-    ["Lag", compact(state.lag), "messages, in " + plural(state.partitions, "partition")],
-    ["Rejected", compact(state.rejected), "messages"],
+    ["Lag", state.partitions ? compact(state.lag) : "–",
+      state.partitions ? `${state.lag === 1 ? "message" : "messages"}, in ${plural(state.partitions, "partition")}` : "owns no partition"],
+    ["Rejected", compact(state.rejected), state.rejected === 1 ? "message" : "messages"],
   ], tiles => tiles.map(([title, figure, note, flagged]) => element("div", "",
     element("dt", "", title), element("dd", "figure", figure), element("dd", flagged ? "note warn" : "note", note))));
 }
