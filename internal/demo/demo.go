@@ -69,9 +69,16 @@ func New(ctx context.Context, data *table.Labelled, o Options) (*Demo, error) {
 	return d, nil
 }
 
-// checkFit fails at once where the stage would wait for ever.
+// checkFit fails at once where the stage would wait for ever. That depends on the classes, so a
+// few features that vary can stand in for wide data.
 func checkFit(ctx context.Context, features []string, rows []holdout.Row, o projector.Options) error {
 	train, _ := holdout.Hold(rows, heldOutFold)
+	if wires := wiresOf(train); len(wires) > quickFeatures {
+		features, o.Dims = features[:2], 1
+		for i, row := range train {
+			train[i].Values = []float64{row.Values[wires[0].feature], row.Values[wires[1].feature]}
+		}
+	}
 	set, err := holdout.Learn(features, train)
 	if err != nil {
 		return err

@@ -155,3 +155,20 @@ func TestRefusesAtOnceWhatCouldNeverGiveAModel(t *testing.T) {
 		t.Errorf("two rows give %v", err)
 	}
 }
+
+func TestChecksWideDataByItsClasses(t *testing.T) {
+	features := make([]string, 4*quickFeatures)
+	rows := make([]holdout.Row, 30)
+	for j := range features {
+		features[j] = strconv.Itoa(j)
+		for i := range rows {
+			// The first features are constant, as the corners of images are.
+			rows[i] = holdout.Row{Values: append(rows[i].Values, math.Sin(float64(i*(j/5)))), Label: strconv.Itoa(i % 3), Fold: 1}
+		}
+	}
+	for method, refused := range map[string]bool{"auto": false, "regime": true} {
+		if err := checkFit(t.Context(), features, rows, projector.Options{Dims: 8, Method: method}); (err != nil) != refused {
+			t.Errorf("%s gives %v", method, err)
+		}
+	}
+}

@@ -24,8 +24,10 @@ type printer struct {
 	err      error // the first that out gave
 	start    time.Time
 	lastLine time.Time
-	version  int // the last one printed
+	version  int   // the last one printed
+	rowsIn   int64 // likewise
 	drifted  bool
+	idle     bool
 }
 
 func newPrinter(out io.Writer, d *Demo) *printer {
@@ -69,20 +71,25 @@ func (p *printer) narrate(ctx context.Context, streamed <-chan struct{}) error {
 			p.printf("  --- the data changes: each feature now carries another's values ---\n")
 		}
 		model := p.stage.Model()
-		if model != nil && model.Version > p.version || time.Since(p.lastLine) >= p.plan.reportEvery {
+		quiet := time.Since(p.lastLine)
+		switch {
+		case model != nil && model.Version > p.version, quiet >= p.plan.reportEvery && p.producer.sent.Load() > p.rowsIn:
 			if err := p.report(ctx, model); err != nil {
 				return err
 			}
+		case quiet >= p.plan.reportEvery+3*time.Second && !p.idle:
+			p.idle = true
+			p.printf("  --- waiting for the stage to fit these rows ---\n")
 		}
 	}
 	return p.err
 }
 
 func (p *printer) report(ctx context.Context, model *projector.Model) error {
-	p.lastLine = time.Now()
+	p.lastLine, p.rowsIn, p.idle = time.Now(), p.producer.sent.Load(), false
 	progress := []any{
 		strconv.FormatFloat(time.Since(p.start).Seconds(), 'f', 1, 64) + "s",
-		display.Count(p.producer.sent.Load()), display.Count(p.consumer.rows()),
+		display.Count(p.rowsIn), display.Count(p.consumer.rows()),
 	}
 	line := func(model *projector.Model, scores []holdout.Score) {
 		cells := []any{progress[0], progress[1], progress[2], "-", "-", "-", "-", "-"}

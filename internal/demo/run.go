@@ -113,7 +113,7 @@ func (d *Demo) examine(ctx context.Context) ([]holdout.Score, error) {
 	for i := range published {
 		published[i].Values = d.consumer.projection(first + int64(i))
 	}
-	return d.score(ctx, sent, published)
+	return d.score(ctx, sent, published, peers)
 }
 
 func (d *Demo) backlog() int64 { return d.producer.sent.Load() - d.consumer.rows() }

@@ -11,6 +11,9 @@ import (
 	"github.com/klproj/klproj/projector"
 )
 
+// quickFeatures is the width up to which a fit is quick enough to repeat for each line of output.
+const quickFeatures = 256
+
 // peers are the methods that the stage's output is set beside.
 var peers = []string{"pca", "lda"}
 
@@ -27,21 +30,24 @@ func (d *Demo) preview(ctx context.Context, model *projector.Model) ([]holdout.S
 	if err != nil {
 		return nil, err
 	}
-	return d.score(ctx, sent, projected)
+	if len(d.features) > quickFeatures {
+		return d.score(ctx, sent, projected, nil)
+	}
+	return d.score(ctx, sent, projected, peers)
 }
 
 // score trains a Gaussian classifier on projected rows and tests it on the held-out ones among
 // them. It returns that score and then each peer's, fitted to the same rows as they were sent.
 // A score that needs more rows is empty.
-func (d *Demo) score(ctx context.Context, sent, projected []holdout.Row) ([]holdout.Score, error) {
+func (d *Demo) score(ctx context.Context, sent, projected []holdout.Row, peers []string) ([]holdout.Score, error) {
 	scores := make([]holdout.Score, 1+len(peers))
 	train, test := holdout.Hold(projected, heldOutFold)
 	asProjected, err := identity(d.settings.Dims, train)
 	if err != nil {
 		return nil, err
 	}
-	if scores[0], err = holdout.Test(asProjected, test); err != nil {
-		return nil, err
+	if scores[0], err = holdout.Test(asProjected, test); err != nil || len(peers) == 0 {
+		return scores, err
 	}
 
 	train, test = holdout.Hold(sent, heldOutFold)

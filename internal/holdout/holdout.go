@@ -124,8 +124,10 @@ func (s Score) Accuracy() float64 {
 	return float64(s.Right) / float64(max(s.Rows, 1))
 }
 
-// StandardError is that of the accuracy, were the rows independent.
+// StandardError is that of the accuracy. It counts two more rows of each outcome, as Agresti and
+// Coull do, so that a few rows all right do not pass for certainty.
 func (s Score) StandardError() float64 {
-	p := s.Accuracy()
-	return math.Sqrt(p * (1 - p) / float64(max(s.Rows, 1)))
+	n := float64(s.Rows + 4)
+	p := float64(s.Right+2) / n
+	return math.Sqrt(p * (1 - p) / n)
 }
