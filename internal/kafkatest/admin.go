@@ -148,7 +148,12 @@ func (a *Admin) Compact(topic string) {
 // Committed returns a group's offset for a partition, or -1.
 func (a *Admin) Committed(group, topic string, partition int) int64 {
 	a.t.Helper()
-	offsets, err := a.admin.FetchOffsets(a.context(), group)
+	var offsets kadm.OffsetResponses
+	var err error
+	Eventually(a.t, "the group's coordinator", func() bool {
+		offsets, err = a.admin.FetchOffsets(a.context(), group)
+		return !kerr.IsRetriable(err)
+	})
 	if !errors.Is(err, kerr.GroupIDNotFound) {
 		must(a.t, err)
 	}

@@ -24,6 +24,8 @@ const (
 	dialTimeout = 10 * time.Second
 )
 
+var errSilent = fmt.Errorf("no answer within %v", dialTimeout)
+
 // newestVersions caps the version of each request that this client sends.
 var newestVersions = map[protocol.ApiKey]int16{
 	protocol.Produce:          8,
@@ -58,7 +60,7 @@ func (d *dialer) dial(ctx context.Context, addr string) (*conn, error) {
 		}
 		return d.logIn(ctx, c)
 	})
-	if greeted != nil {
+	if greeted != nil && !errors.Is(err, errSilent) {
 		return nil, d.explainGreeting(ctx, addr, greeted)
 	}
 	return c, err
@@ -84,7 +86,7 @@ func open(ctx context.Context, addr string, secure *tls.Config, prepare func(con
 	unwatch := context.AfterFunc(ctx, c.close)
 	err = prepare(ctx, c)
 	if !unwatch() {
-		err = fmt.Errorf("no answer within %v", dialTimeout)
+		err = errSilent
 	}
 	if err != nil {
 		c.close()

@@ -185,7 +185,7 @@ func (r *rig) join(cluster pipeline.Cluster) *member {
 	}()
 	r.Cleanup(func() {
 		cancel()
-		<-m.left
+		r.must(<-m.left)
 	})
 	return m
 }
