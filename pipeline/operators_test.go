@@ -203,7 +203,7 @@ func TestDamagedCheckpoints(t *testing.T) {
 	}{
 		"missing chunk": {drop, false, []string{"using an older checkpoint", "is missing chunk 2"}},
 		"flipped bit":   {flip, false, []string{"using an older checkpoint", "checksum"}},
-		"none whole":    {flip, true, []string{"learning again from the log", "checksum"}},
+		"none whole":    {flip, true, []string{"learning again from the log", "checksum", "without any rows that have expired"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			top := newTopology(t, config.AtLeastOnce, 1)

@@ -44,7 +44,7 @@ func (p *partition) restore(ctx context.Context, l *layout) error {
 			p.shelf = shelfBefore
 			return err
 		}
-		p.state, p.resume = newState(start), start
+		p.state, p.resume, p.unsaved = newState(start), start, true
 		if len(found.faults) > 0 {
 			log.Warn("no checkpoint is whole: learning again from the log", "offset", start, "reason", errors.Join(found.faults...))
 		}
@@ -82,6 +82,11 @@ func (p *partition) claim(ctx context.Context, assignment Assignment) (Publisher
 	if committed < 0 {
 		p.published = p.resume
 	}
+	if p.unsaved && committed > p.state.first {
+		p.stage.log.Warn("the partition has been published before and has no checkpoint: learning it again, without any rows that have expired",
+			"partition", p.number, "offset", p.state.first)
+	}
+	p.unsaved = false
 	if err = p.checkPublished(ctx); err == nil && p.acknowledged.Load() > p.published {
 		// The output arrived and its commit did not.
 		p.published = p.acknowledged.Load()

@@ -24,6 +24,8 @@ type partition struct {
 
 	state *state
 	shelf shelf
+	// unsaved is set from finding no checkpoint until the group's offset tells if there should be one.
+	unsaved bool
 
 	// published is the next message to publish. It runs ahead of the broker by what is on its way.
 	published int64
