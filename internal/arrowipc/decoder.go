@@ -23,6 +23,10 @@ type Decoder struct {
 	first   *Schema // of the whole input
 	current *Schema // of the stream being read
 	batches []Batch
+
+	// The frame that started the last message, and its schema. The next is likely to have it too.
+	lastFrame  []byte
+	lastSchema *Schema
 }
 
 // NewDecoder makes a decoder. If schemaFile is not empty, it is IPC data whose schema serves
@@ -61,6 +65,9 @@ func (d *Decoder) Decode(message []byte) ([]Batch, error) {
 		return nil, err
 	}
 	for {
+		if d.file.data == nil && string(d.bytes.rest) == string(endMarker[:]) {
+			return d.batches, nil
+		}
 		err := d.nextBatchFrame()
 		if errors.Is(err, io.EOF) {
 			return d.batches, nil
@@ -83,8 +90,16 @@ func (d *Decoder) Decode(message []byte) ([]Batch, error) {
 func (d *Decoder) Open(data []byte) error {
 	d.bytes.rest = data
 	d.reset(&d.bytes)
+	if d.lastSchema != nil && bytes.HasPrefix(data, d.lastFrame) {
+		d.bytes.rest = data[len(d.lastFrame):]
+		return d.use(d.lastSchema)
+	}
 	if !IsFile(data) {
-		return d.readFirstSchema()
+		err := d.readFirstSchema()
+		if err == nil && d.frame.kind == ipc.MessageSchema && len(d.frame.body) == 0 {
+			d.lastFrame, d.lastSchema = append(d.lastFrame[:0], data[:len(data)-d.Unread()]...), d.first
+		}
+		return err
 	}
 	// The footer is the authority: some writers put no schema at the start of a file.
 	schema, err := d.file.open(data)
@@ -123,7 +138,6 @@ func (d *Decoder) Unread() int { return len(d.bytes.rest) }
 func (d *Decoder) reset(input source) {
 	d.input, d.first, d.current = input, nil, nil
 	d.file.data = nil
-	d.frame.kind = ipc.MessageNone
 	d.loader.budget = budget{Limits: d.limits}
 }
 
@@ -166,7 +180,9 @@ func (d *Decoder) use(schema *Schema) error {
 		return errors.New("the Arrow streams joined here have different columns; send each by itself")
 	}
 	d.current, d.loader.bigEndian = schema, schema.bigEndian
-	clear(d.loader.dictionaries)
+	if len(d.loader.dictionaries) > 0 {
+		clear(d.loader.dictionaries)
+	}
 	return nil
 }
 

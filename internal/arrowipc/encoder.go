@@ -7,7 +7,6 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/ipc"
-	flatbuffers "github.com/google/flatbuffers/go"
 )
 
 var endMarker = [8]byte{0xFF, 0xFF, 0xFF, 0xFF}
@@ -29,7 +28,7 @@ func EncodeSchema(schema *arrow.Schema) (frame []byte, err error) {
 
 // Encoder writes uncompressed IPC streams. The zero value is ready, and reuses its memory.
 type Encoder struct {
-	builder *flatbuffers.Builder
+	blanks  []*blank
 	written []*Dictionary // in this stream, by id
 
 	// The frame being written.
@@ -40,9 +39,6 @@ type Encoder struct {
 
 // Begin appends a frame from [EncodeSchema].
 func (e *Encoder) Begin(dst, schema []byte) []byte {
-	if e.builder == nil {
-		e.builder = flatbuffers.NewBuilder(512)
-	}
 	clear(e.written)
 	return append(dst, schema...)
 }
@@ -77,8 +73,7 @@ func (e *Encoder) recordBatch(dst []byte, rows int, columns []*Column) []byte {
 	for _, c := range columns {
 		e.add(c)
 	}
-	header, bodySize := e.batchHeader(rows)
-	return e.appendFrame(dst, ipc.MessageRecordBatch, header, bodySize)
+	return e.appendFrame(dst, ipc.MessageRecordBatch, 0, rows)
 }
 
 // End appends the end marker.
@@ -103,11 +98,7 @@ func (e *Encoder) dictionaries(dst []byte, c *Column, next *int) []byte {
 	}
 	e.written[id] = c.Dictionary
 	e.add(values)
-	batch, bodySize := e.batchHeader(values.Len)
-	e.builder.StartObject(dictionaryBatch + 1)
-	e.builder.PrependInt64Slot(dictionaryID, int64(id), 0)
-	e.builder.PrependUOffsetTSlot(dictionaryBatch, batch, 0)
-	return e.appendFrame(dst, ipc.MessageDictionaryBatch, e.builder.EndObject(), bodySize)
+	return e.appendFrame(dst, ipc.MessageDictionaryBatch, id, values.Len)
 }
 
 func (e *Encoder) add(c *Column) {
@@ -130,50 +121,32 @@ func (e *Encoder) add(c *Column) {
 	}
 }
 
-// batchHeader describes the columns that were added. A flatbuffer is built back to front.
-func (e *Encoder) batchHeader(rows int) (header flatbuffers.UOffsetT, bodySize int) {
-	b := e.builder
-	b.Reset()
-	var variadic flatbuffers.UOffsetT
-	if len(e.variadic) > 0 {
-		b.StartVector(8, len(e.variadic), 8)
-		for _, count := range slices.Backward(e.variadic) {
-			b.PlaceInt64(int64(count))
-		}
-		variadic = b.EndVector(len(e.variadic))
-	}
-
+// appendFrame writes the columns that were added, as a record batch or as the dictionary id.
+func (e *Encoder) appendFrame(dst []byte, kind ipc.MessageType, id, rows int) []byte {
+	form := e.blankFor(shape{kind, len(e.nodes), len(e.buffers), len(e.variadic)})
+	bodySize := 0
 	for _, buffer := range e.buffers {
 		bodySize += padded(len(buffer))
 	}
-	offset := bodySize
-	b.StartVector(16, len(e.buffers), 8)
-	for _, buffer := range slices.Backward(e.buffers) {
-		offset -= padded(len(buffer))
-		b.PlaceInt64(int64(len(buffer)))
-		b.PlaceInt64(int64(offset))
+	dst = append(slices.Grow(dst, len(form.frame)+bodySize+len(endMarker)), form.frame...)
+	frame := dst[len(dst)-len(form.frame):]
+	put := func(at, value int) { le.PutUint64(frame[at:], uint64(value)) }
+	put(form.rows, rows)
+	put(form.bodySize, bodySize)
+	if kind == ipc.MessageDictionaryBatch {
+		put(form.id, id)
 	}
-	buffers := b.EndVector(len(e.buffers))
-
-	b.StartVector(16, len(e.nodes), 8)
-	for _, node := range slices.Backward(e.nodes) {
-		b.PlaceInt64(int64(node[1]))
-		b.PlaceInt64(int64(node[0]))
+	for i, node := range e.nodes {
+		put(form.nodes+16*i, node[0])
+		put(form.nodes+16*i+8, node[1])
 	}
-	nodes := b.EndVector(len(e.nodes))
-
-	b.StartObject(batchVariadic + 1)
-	b.PrependInt64Slot(batchLength, int64(rows), 0)
-	b.PrependUOffsetTSlot(batchNodes, nodes, 0)
-	b.PrependUOffsetTSlot(batchBuffers, buffers, 0)
-	b.PrependUOffsetTSlot(batchVariadic, variadic, 0)
-	return b.EndObject(), bodySize
-}
-
-func (e *Encoder) appendFrame(dst []byte, kind ipc.MessageType, header flatbuffers.UOffsetT, bodySize int) []byte {
-	dst = appendMetadata(dst, e.builder, kind, header, bodySize)
-	dst = slices.Grow(dst, bodySize+len(endMarker))
-	for _, buffer := range e.buffers {
+	for i, count := range e.variadic {
+		put(form.variadic+8*i, count)
+	}
+	body := len(dst)
+	for i, buffer := range e.buffers {
+		put(form.buffers+16*i, len(dst)-body)
+		put(form.buffers+16*i+8, len(buffer))
 		dst = appendPadded(dst, buffer)
 	}
 	clear(e.buffers)
@@ -181,22 +154,24 @@ func (e *Encoder) appendFrame(dst []byte, kind ipc.MessageType, header flatbuffe
 	return dst
 }
 
-// appendMetadata finishes a frame's metadata around its header, and appends it with its prefix.
-func appendMetadata(dst []byte, b *flatbuffers.Builder, kind ipc.MessageType, header flatbuffers.UOffsetT, bodySize int) []byte {
-	b.StartObject(messageBodyLength + 1)
-	b.PrependInt64Slot(messageBodyLength, int64(bodySize), 0)
-	b.PrependUOffsetTSlot(messageHeader, header, 0)
-	b.PrependInt16Slot(messageVersion, int16(ipc.MetadataV5), 0)
-	b.PrependByteSlot(messageKind, byte(kind), 0)
-	b.Finish(b.EndObject())
-	metadata := b.FinishedBytes()
-	dst = le.AppendUint32(le.AppendUint32(dst, continuation), uint32(padded(len(metadata))))
-	return appendPadded(dst, metadata)
+func (e *Encoder) blankFor(s shape) *blank {
+	for _, form := range e.blanks {
+		if form.shape == s {
+			return form
+		}
+	}
+	const kept = 16
+	if len(e.blanks) == kept {
+		e.blanks = nil
+	}
+	e.blanks = append(e.blanks, newBlank(s))
+	return e.blanks[len(e.blanks)-1]
 }
 
 func padded(size int) int { return (size + 7) &^ 7 }
 
+// appendPadded appends data, and zeros up to a multiple of 8 bytes.
 func appendPadded(dst, data []byte) []byte {
-	var zeros [8]byte
-	return append(append(dst, data...), zeros[:padded(len(data))-len(data)]...)
+	end := len(dst) + padded(len(data))
+	return le.AppendUint64(append(dst, data...), 0)[:end]
 }

@@ -47,37 +47,47 @@ func (f *flatbuffer) bytes(at, n int) []byte {
 	return f.data[at : at+n : at+n]
 }
 
-// unsigned reads an integer of 1, 2, 4 or 8 bytes.
-func (f *flatbuffer) unsigned(at, size int) uint64 {
-	if b := f.bytes(at, size); b != nil {
-		return unsignedAt(b, size, 0)
+// word reads a 32-bit integer.
+func (f *flatbuffer) word(at int) uint32 {
+	if at < 0 || at > len(f.data)-4 {
+		f.broken = true
+		return 0
 	}
-	return 0
+	return le.Uint32(f.data[at:])
 }
 
 // follow returns the position that the offset stored at a position points to.
-func (f *flatbuffer) follow(at int) int { return at + int(f.unsigned(at, 4)) }
+func (f *flatbuffer) follow(at int) int { return at + int(f.word(at)) }
 
 func (f *flatbuffer) root() table { return f.table(f.follow(0)) }
 
 func (f *flatbuffer) table(at int) table {
-	vtable := at - int(int32(f.unsigned(at, 4)))
-	return table{in: f, at: at, slots: f.bytes(vtable+4, int(f.unsigned(vtable, 2))-4)}
+	vtable := at - int(int32(f.word(at)))
+	size := int(uint16(f.word(vtable)))
+	if size%2 != 0 { // arrow-go would read the half slot at the end, unchecked
+		f.broken = true
+	}
+	return table{in: f, at: at, slots: f.bytes(vtable+4, size-4)}
 }
 
 func (t table) present() bool { return t.slots != nil }
 
 // position says where a slot's value is stored, or 0 if it has its default.
 func (t table) position(slot int) int {
-	if 2*slot+2 > len(t.slots) || le.Uint16(t.slots[2*slot:]) == 0 {
-		return 0
+	if 2*slot+2 <= len(t.slots) {
+		if offset := le.Uint16(t.slots[2*slot:]); offset != 0 {
+			return t.at + int(offset)
+		}
 	}
-	return t.at + int(le.Uint16(t.slots[2*slot:]))
+	return 0
 }
 
+// scalar reads an integer of 1, 2, 4 or 8 bytes.
 func (t table) scalar(slot, size int) int64 {
 	if at := t.position(slot); at != 0 {
-		return int64(t.in.unsigned(at, size))
+		if value := t.in.bytes(at, size); value != nil {
+			return int64(unsignedAt(value, size, 0))
+		}
 	}
 	return 0
 }
@@ -96,7 +106,7 @@ func (t table) vector(slot, size int) []byte {
 		return nil
 	}
 	at = t.in.follow(at)
-	return t.in.bytes(at+4, int(t.in.unsigned(at, 4))*size)
+	return t.in.bytes(at+4, int(t.in.word(at))*size)
 }
 
 // count is the length of a vector of tables.

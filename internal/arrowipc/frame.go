@@ -11,7 +11,8 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/ipc"
 )
 
-const continuation = 0xFFFFFFFF
+// A frame's prefix is the continuation marker and the size of its metadata.
+const continuation, prefixSize = 0xFFFFFFFF, 8
 
 // ErrCutShort means that the input ends in the middle of a frame.
 var ErrCutShort = errors.New("the Arrow data is cut short")

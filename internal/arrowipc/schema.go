@@ -45,8 +45,7 @@ func (s *Schema) sameColumns(other *Schema) bool {
 // schemaCache holds the latest schemas, since several producers may share a partition.
 type schemaCache []*Schema
 
-// CachedSchemas is how many schemas a [Decoder] remembers. While it does, equal schemas are the
-// same pointer.
+// CachedSchemas is how many schemas a [Decoder] remembers. One that it remembers is the same pointer.
 const CachedSchemas = 8
 
 func (c *schemaCache) get(t table, limits Limits) (*Schema, error) {
@@ -93,7 +92,7 @@ func parseSchema(t table, limits Limits) (s *Schema, err error) {
 // schemaFrame wraps a schema's table as a stream's first frame, wherever the table was found.
 func schemaFrame(t table) []byte {
 	b := flatbuffers.NewBuilder(len(t.in.data) + 64)
-	return appendMetadata(nil, b, ipc.MessageSchema, embed(b, t), 0)
+	return buildFrame(b, ipc.MessageSchema, embed(b, t), 0)
 }
 
 // embed copies a table into a new flatbuffer, with all of the old one: offsets are relative.

@@ -74,7 +74,6 @@ func (w *Writer) Close() error {
 
 // flush writes what is pending. If that is frames to be listed in the footer, it lists them.
 func (w *Writer) flush(index *[]block) error {
-	const prefixSize = 8
 	for frames := (bytesSource{w.pending}); index != nil && len(frames.rest) > 0; {
 		offset := w.written + int64(len(w.pending)-len(frames.rest))
 		var f frame
