@@ -63,7 +63,7 @@ func NewField(field arrow.Field) (*Field, error) {
 	}
 	f.Kind = f.Storage.ID()
 	if !f.setLayout() || f.Width < 0 {
-		return nil, fmt.Errorf("column %.60q has the type %.80s, which is not supported", f.Name, f.Type)
+		return nil, fmt.Errorf("column %.60q has the type %.80q, which is not supported", f.Name, f.Type)
 	}
 	if decimal, ok := f.Storage.(arrow.DecimalType); ok {
 		f.scale = int(decimal.GetScale())

@@ -2,9 +2,11 @@ package table
 
 import (
 	"bytes"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow/ipc"
 	"github.com/apache/arrow-go/v18/arrow/memory"
@@ -13,6 +15,7 @@ import (
 	"github.com/apache/arrow-go/v18/parquet/pqarrow"
 
 	"github.com/klproj/klproj/internal/arrowipc"
+	"github.com/klproj/klproj/internal/display"
 )
 
 // parquetStream gives a Parquet file as an Arrow IPC stream, so that its columns get the same
@@ -38,6 +41,9 @@ func (r *Reader) openParquet(file sizedFile) (err error) {
 	if err != nil {
 		return err
 	}
+	if err := checkStoredSchema(stored, limits); err != nil {
+		return err
+	}
 	columns, err := pqarrow.NewFileReader(stored, pqarrow.ArrowReadProperties{BatchSize: 1024}, allocator)
 	if err != nil {
 		return err
@@ -53,6 +59,19 @@ func (r *Reader) openParquet(file sizedFile) (err error) {
 	s.writer = ipc.NewWriter(&s.pending, ipc.WithSchema(schema))
 	r.fraction = func() float64 { return float64(s.rows) / float64(max(s.total, 1)) }
 	return r.openArrowStream(s)
+}
+
+// checkStoredSchema checks the Arrow schema that a file may carry, before the library believes it.
+func checkStoredSchema(file *parquetfile.Reader, limits arrowipc.Limits) error {
+	text := file.MetaData().KeyValueMetadata().FindValue("ARROW:schema")
+	if text == nil {
+		return nil
+	}
+	frame, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(*text, "="))
+	if err != nil {
+		return fmt.Errorf("its Arrow schema: %w", err)
+	}
+	return arrowipc.CheckSchema(frame, limits)
 }
 
 func (s *parquetStream) Read(into []byte) (int, error) {
@@ -91,7 +110,7 @@ func damagedParquet(err *error) {
 		*err = fmt.Errorf("%v", cause)
 	}
 	if *err != nil && !errors.As(*err, new(parquetError)) {
-		*err = parquetError(fmt.Sprintf("cannot read the Parquet data: %.300s", *err))
+		*err = parquetError(fmt.Sprintf("cannot read the Parquet data: %s", display.Text((*err).Error(), 300)))
 	}
 }
 

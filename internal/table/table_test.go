@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"context"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
@@ -158,6 +159,20 @@ func TestFilesThatCannotBeReadAreNamed(t *testing.T) {
 			t.Errorf("a CSV file that starts with %s: %v", header, err)
 		}
 	}
+}
+
+func TestArrowSchemaInsideParquetIsChecked(t *testing.T) {
+	record := arrowtest.Record(col(t, "x", f64, `[1]`))
+	frame := arrowtest.Streams(t, record.Schema(), nil)
+	oneField := bytes.Index(frame, []byte{1, 0, 0, 0})
+	frame[oneField+3] = 0x7F
+
+	var out bytes.Buffer
+	writer, err := pqarrow.NewFileWriter(record.Schema(), &out, nil, pqarrow.DefaultWriterProps())
+	arrowtest.Must(t, err)
+	arrowtest.Must(t, errors.Join(writer.AppendKeyValueMetadata("ARROW:schema", base64.StdEncoding.EncodeToString(frame)), writer.Write(record), writer.Close()))
+	_, err = Load(t.Context(), saved(t, out.Bytes()), batch.Options{}, 0)
+	arrowtest.Refused(t, err, "Parquet", "a count points outside")
 }
 
 func TestReadingFromASilentPipeEndsWithTheContext(t *testing.T) {
