@@ -68,7 +68,7 @@ func transposePortable[V [4]byte | [8]byte](dst []byte, rowBytes int, columns []
 
 func boundedPortable[T Float](x []T, limit T) bool {
 	for _, v := range x {
-		if !(v >= -limit && v <= limit) {
+		if within := v >= -limit && v <= limit; !within { // NaN fails both
 			return false
 		}
 	}
