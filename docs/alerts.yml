@@ -72,9 +72,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has not checkpointed a partition for {{ $value | humanizeDuration }}."
 
+      - record: job:klproj_accuracy_gap:avg
+        expr: avg by (job) (klproj_expected_accuracy_ratio - klproj_recent_accuracy_ratio)
+
       - alert: KlprojDrift
-        expr: avg by (job) (klproj_expected_accuracy_ratio - klproj_recent_accuracy_ratio) > 0.15
+        # Classes that are not Gaussian leave a steady gap, so the gap is set against its own past.
+        expr: job:klproj_accuracy_gap:avg - quantile_over_time(0.1, job:klproj_accuracy_gap:avg[7d]) > 0.1
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "The model of {{ $labels.job }} fits recent rows worse than it should, by {{ $value | humanizePercentage }}."
+          summary: "The model of {{ $labels.job }} fits recent rows worse than it did, by {{ $value | humanizePercentage }}."

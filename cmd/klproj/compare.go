@@ -51,7 +51,7 @@ the smallest width that is about as accurate as the best.
 	flags.StringSliceVar(&job.methods, "methods", nil, "`METHODS` to try; by default all: "+strings.Join(projector.Methods(), ", "))
 	flags.StringVar(&job.report, "report", "", "HTML `FILE` to write, with curves, scatter plots and the features that weigh most")
 	flags.IntVar(&job.maxRows, "max-rows", 50000, "use a random sample of `N` rows of a larger file; 0 uses all")
-	flags.DurationVar(&job.timeLimit, "time-limit", time.Minute, "skip folds after the first that would end later than this; 0 runs all five")
+	flags.DurationVar(&job.timeLimit, "time-limit", time.Minute, "run fewer folds, and then fewer widths, to end in about this time; 0 is no limit")
 	load := bindSettings(cmd, "label", "features", "exclude", "schema", "class-one", "priorities", "shrinkage", "limits")
 	job.input = bindInput(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/bits"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -16,6 +17,7 @@ import (
 	"github.com/klproj/klproj/internal/holdout"
 	"github.com/klproj/klproj/internal/table"
 	"github.com/klproj/klproj/projector"
+	"github.com/klproj/klproj/stats"
 )
 
 // leastMargin is a difference in accuracy that is never worth more dimensions.
@@ -27,8 +29,8 @@ type Options struct {
 	Widths  []int             // ascending, each below the number of features
 	Fit     projector.Options // for every fit, but for the method and the width
 	Workers int               // fits at once
-	// TimeLimit stops a fold from starting if it would end later than this. The first fold always
-	// runs. Zero is no limit.
+	// TimeLimit, unless it is zero, bounds the work. Once it has passed, the first fold takes on no
+	// further width, and another fold starts only if it should end in time.
 	TimeLimit time.Duration
 	// Progress, if not nil, is told of each finished fit, from any goroutine.
 	Progress func(done, total int)
@@ -36,7 +38,8 @@ type Options struct {
 
 // Result is a finished comparison.
 type Result struct {
-	Folds  int // that were run
+	Folds  int   // that were run
+	Widths []int // likewise
 	Curves []Curve
 	// Best is the most accurate trial. Choice is the narrowest whose accuracy is within Margin of it.
 	Best, Choice *Trial
@@ -45,6 +48,7 @@ type Result struct {
 	data    *table.Labelled
 	rows    []holdout.Row
 	options Options
+	start   time.Time
 }
 
 // Curve holds the trials of one method, one for each width.
@@ -64,64 +68,103 @@ type Trial struct {
 
 // Run compares the methods. One that refuses the data is part of the result, unless all do.
 func Run(ctx context.Context, data *table.Labelled, o Options) (*Result, error) {
-	r := &Result{data: data, rows: holdout.Split(data), options: o}
-	var trials []*Trial
-	for _, method := range o.Methods {
-		curve := Curve{Method: method}
-		for _, width := range o.Widths {
-			curve.Trials = append(curve.Trials, &Trial{Method: method, Width: width})
-		}
-		r.Curves, trials = append(r.Curves, curve), append(trials, curve.Trials...)
+	r := &Result{data: data, rows: holdout.Split(data), options: o, start: time.Now()}
+	trials, err := r.runFold(ctx, newTrials(o))
+	if err != nil {
+		return nil, err
 	}
-	for start := time.Now(); r.Folds < holdout.Folds && len(trials) > 0; {
-		if err := r.runFold(ctx, trials); err != nil {
+	r.arrange(trials)
+	for {
+		if trials = slices.DeleteFunc(trials, func(t *Trial) bool { return t.Err != nil }); len(trials) == 0 {
+			return nil, r.failure()
+		}
+		if taken := time.Since(r.start); r.Folds == holdout.Folds || r.overLimit(taken+taken/time.Duration(r.Folds)) {
+			r.Best, r.Choice, r.Margin = choose(trials)
+			return r, nil
+		}
+		if _, err := r.runFold(ctx, trials); err != nil {
 			return nil, err
 		}
-		r.Folds++
-		trials = slices.DeleteFunc(trials, func(t *Trial) bool { return t.Err != nil })
-		if taken := time.Since(start); o.TimeLimit > 0 && taken+taken/time.Duration(r.Folds) > o.TimeLimit {
-			break
-		}
 	}
-	if len(trials) == 0 {
-		return nil, r.failure()
-	}
-	r.Best, r.Choice, r.Margin = choose(trials)
-	return r, nil
 }
 
-func (r *Result) runFold(ctx context.Context, trials []*Trial) error {
+// newTrials orders the widths from coarse to fine, as in 8, 4, 2, 6, 10, 1, 3, so that those done
+// when time runs out still span the range.
+func newTrials(o Options) []*Trial {
+	widths := slices.SortedStableFunc(slices.Values(o.Widths), func(a, b int) int {
+		return bits.TrailingZeros(uint(b)) - bits.TrailingZeros(uint(a))
+	})
+	var trials []*Trial
+	for _, width := range widths {
+		for _, method := range o.Methods {
+			trials = append(trials, &Trial{Method: method, Width: width})
+		}
+	}
+	return trials
+}
+
+// arrange sorts the trials into curves.
+func (r *Result) arrange(trials []*Trial) {
+	for _, method := range r.options.Methods {
+		curve := Curve{method, slices.DeleteFunc(slices.Clone(trials), func(t *Trial) bool { return t.Method != method })}
+		slices.SortFunc(curve.Trials, func(a, b *Trial) int { return a.Width - b.Width })
+		r.Curves = append(r.Curves, curve)
+	}
+	for _, t := range r.Curves[0].Trials {
+		r.Widths = append(r.Widths, t.Width)
+	}
+}
+
+func (r *Result) overLimit(d time.Duration) bool {
+	return r.options.TimeLimit > 0 && d > r.options.TimeLimit
+}
+
+// runFold runs the next fold, and returns the trials that it had time for.
+func (r *Result) runFold(ctx context.Context, trials []*Trial) ([]*Trial, error) {
 	train, test := holdout.Hold(r.rows, r.Folds)
 	set, err := holdout.Learn(r.data.Features, train)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	var done atomic.Int64
-	var group errgroup.Group
+	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(max(r.options.Workers, 1))
-	for _, t := range trials {
+	started := 0
+	for i, t := range trials {
+		if r.Folds == 0 && i > 0 && t.Width != trials[i-1].Width && r.overLimit(time.Since(r.start)) {
+			break
+		}
+		started++
 		group.Go(func() error {
-			if ctx.Err() != nil {
-				return ctx.Err()
-			}
+			err := r.try(ctx, t, set, test)
 			if r.options.Progress != nil {
-				defer func() { r.options.Progress(r.Folds*len(trials)+int(done.Add(1)), holdout.Folds*len(trials)) }()
-			}
-			model, err := projector.Fit(ctx, set, r.fitOptions(t.Method, t.Width))
-			if err != nil {
-				t.Err = err
-				return ctx.Err()
-			}
-			score, err := holdout.Test(model, test)
-			t.Right, t.Rows = t.Right+score.Right, t.Rows+score.Rows
-			if err == nil && r.Folds == 0 {
-				// A model's own figure depends on its method; this one is a common yardstick.
-				t.Kept, err = model.Kept(ctx, set)
+				r.options.Progress(r.Folds*len(trials)+int(done.Add(1)), holdout.Folds*len(trials))
 			}
 			return err
 		})
 	}
-	return group.Wait()
+	err = group.Wait()
+	r.Folds++
+	return trials[:started], err
+}
+
+// try fits and tests one model. A fit that fails is the trial's error, not the comparison's.
+func (r *Result) try(ctx context.Context, t *Trial, set *stats.Set, test []holdout.Row) error {
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	model, err := projector.Fit(ctx, set, r.fitOptions(t.Method, t.Width))
+	if err != nil {
+		t.Err = err
+		return ctx.Err()
+	}
+	score, err := holdout.Test(model, test)
+	t.Right, t.Rows = t.Right+score.Right, t.Rows+score.Rows
+	if err == nil && r.Folds == 0 {
+		// A model's own figure depends on its method; this one is a common yardstick.
+		t.Kept, err = model.Kept(ctx, set)
+	}
+	return err
 }
 
 func (r *Result) fitOptions(method string, width int) projector.Options {

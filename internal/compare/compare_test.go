@@ -84,8 +84,14 @@ func TestHeldOutRowsAreNotLearned(t *testing.T) {
 func TestSaysWhatWasLeftOut(t *testing.T) {
 	data := triangle(300, 4, 4)
 	data.Class[0], data.Rows[5], data.Total = -1, math.NaN(), 5000
-	_, text := run(t, data, Options{Methods: []string{"lda"}, Widths: []int{1, 2}, TimeLimit: time.Nanosecond})
-	for _, want := range []string{"allowed 1 of the folds, which hold 60 rows", "sample of 300 rows", "label or feature: 2.", "still rising"} {
+	_, text := run(t, data, Options{Methods: []string{"lda"}, Widths: []int{1, 2, 3}, TimeLimit: time.Nanosecond})
+	_, narrow := run(t, data, Options{Methods: []string{"lda"}, Widths: []int{1, 2}})
+	if !strings.Contains(narrow, "still rising") || strings.Contains(narrow, "time limit") {
+		t.Errorf("two widths give\n%s", narrow)
+	}
+	for _, want := range []string{
+		"1 of the folds, which hold 60 rows", "1 of the 3 widths", "lda at width 2", "sample of 300 rows", "label or feature: 2.",
+	} {
 		if !strings.Contains(text, want) {
 			t.Errorf("%q is not in\n%s", want, text)
 		}

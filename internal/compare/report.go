@@ -25,10 +25,9 @@ var (
 // report is what report.html shows.
 type report struct {
 	*Result
-	Name, Data, Command, MarginText string
-	Notes                           []string
-	Widths                          []int
-	Charts                          charts
+	Name, Data, Command, Reason string
+	Notes                       []string
+	Charts                      charts
 }
 
 // charts is what report.js draws.
@@ -52,13 +51,12 @@ type plottedCurve struct {
 // plot, and the choice on all rows for its features.
 func (r *Result) WriteReport(ctx context.Context, w io.Writer, name, runFlags string) error {
 	page := report{
-		Result:     r,
-		Name:       display.Text(name, maxReason),
-		Data:       r.describeData(),
-		Command:    runCommand(runFlags),
-		MarginText: points(r.Margin),
-		Notes:      r.notes(),
-		Widths:     r.options.Widths,
+		Result:  r,
+		Name:    display.Text(name, maxReason),
+		Data:    r.describeData(),
+		Command: runCommand(runFlags),
+		Reason:  r.reason(),
+		Notes:   r.notes(),
 	}
 	var err error
 	if page.Charts.Curves, err = r.plotCurves(ctx); err != nil {

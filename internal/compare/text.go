@@ -26,8 +26,7 @@ func (r *Result) WriteText(w io.Writer, name, runFlags string) error {
 	fmt.Fprintf(&out, "\nDivergence kept in %%, by width\n")
 	r.writeTable(&out, func(t *Trial) string { return fmt.Sprintf("%.1f ", 100*t.Kept) })
 	fmt.Fprintf(&out, "\n%s\n", strings.Join(r.notes(), "\n"))
-	fmt.Fprintf(&out, "\nBest:   %s\nChoice: %s, the narrowest within %s of the best\n",
-		describe(r.Best), describe(r.Choice), points(r.Margin))
+	fmt.Fprintf(&out, "\nUse %s.\n%s\n", describe(r.Choice), r.reason())
 	fmt.Fprintf(&out, "\n  %s\n", runCommand(runFlags))
 	_, err := io.WriteString(w, out.String())
 	return err
@@ -42,7 +41,7 @@ func (r *Result) writeTable(out io.Writer, cell func(*Trial) string) {
 		fmt.Fprintln(out, " ", strings.TrimRight(line, " "))
 	}
 	var widths []string
-	for _, width := range r.options.Widths {
+	for _, width := range r.Widths {
 		widths = append(widths, fmt.Sprintf("%d ", width))
 	}
 	writeLine("method", widths)
@@ -62,11 +61,15 @@ func runCommand(flags string) string {
 }
 
 func describe(t *Trial) string {
-	return fmt.Sprintf("%s at width %d, %s", t.Method, t.Width, display.Percent(t.Accuracy()))
+	return fmt.Sprintf("%s at width %d (%s)", t.Method, t.Width, display.Percent(t.Accuracy()))
 }
 
-func points(share float64) string {
-	return fmt.Sprintf("%.1f points", 100*share)
+// reason says why the choice was made.
+func (r *Result) reason() string {
+	if r.Choice == r.Best {
+		return fmt.Sprintf("It is the most accurate, and no smaller width comes within %.1f points of it.", 100*r.Margin)
+	}
+	return fmt.Sprintf("No smaller width comes within %.1f points of the best, which is %s.", 100*r.Margin, describe(r.Best))
 }
 
 func (r *Result) describeData() string {
@@ -81,6 +84,10 @@ func (r *Result) notes() []string {
 		notes = append(notes, fmt.Sprintf("The time limit of %v allowed %d of the folds, which hold %s rows.",
 			r.options.TimeLimit, r.Folds, display.Count(int64(r.Best.Rows))))
 	}
+	if len(r.Widths) < len(r.options.Widths) {
+		notes = append(notes, fmt.Sprintf("It allowed %d of the %d widths: raise --time-limit, or name fewer --methods.",
+			len(r.Widths), len(r.options.Widths)))
+	}
 	sampled := int64(len(r.data.Class))
 	if sampled < r.data.Total {
 		notes = append(notes, fmt.Sprintf("A random sample of %s rows was used.", display.Count(sampled)))
@@ -88,7 +95,7 @@ func (r *Result) notes() []string {
 	if unusable := sampled - int64(len(r.rows)); unusable > 0 {
 		notes = append(notes, fmt.Sprintf("Rows left out for a missing label or feature: %s.", display.Count(unusable)))
 	}
-	if r.Choice.Width == slices.Max(r.options.Widths) && r.Choice.Width < len(r.data.Features)-1 && len(r.options.Widths) > 1 {
+	if r.Choice.Width == slices.Max(r.Widths) && r.Choice.Width < len(r.data.Features)-1 && len(r.Widths) > 1 {
 		notes = append(notes, "Accuracy was still rising at the greatest width: try more with --dims.")
 	}
 	return append(notes, r.refusals()...)

@@ -32,11 +32,11 @@ func NewPage(body, script, connect string) *template.Template {
 	policy := fmt.Sprintf("default-src 'none'; style-src %s; script-src %s; connect-src %s; img-src data:; "+
 		"base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'", hash(style), hash(script), connect)
 	page := template.New("page").Funcs(template.FuncMap{
-		"policy":  func() string { return policy },
-		"style":   func() template.CSS { return template.CSS(style) },
-		"script":  func() template.JS { return template.JS(script) },
-		"percent": Percent,
-		"count":   Count,
+		"policy":    func() string { return policy },
+		"style":     func() template.CSS { return template.CSS(style) },
+		"script":    func() template.JS { return template.JS(script) },
+		"percent":   Percent,
+		"inPercent": func(share float64) string { return strings.TrimSuffix(Percent(share), "%") },
 	})
 	return template.Must(template.Must(page.Parse(frameHTML)).Parse(body))
 }

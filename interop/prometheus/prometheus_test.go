@@ -54,8 +54,10 @@ func TestEachRuleFiresOnItsFaultAlone(t *testing.T) {
 func TestTheManualAndTheRulesNameRealMetrics(t *testing.T) {
 	names := func(text string) map[string]bool {
 		found := map[string]bool{}
-		for _, name := range regexp.MustCompile(`klproj_\w+`).FindAllString(text, -1) {
-			found[regexp.MustCompile(`_(bucket|sum|count)$`).ReplaceAllString(name, "")] = true
+		for _, name := range regexp.MustCompile(`klproj_[\w:]+`).FindAllString(text, -1) {
+			if !strings.Contains(name, ":") { // which marks a recording rule
+				found[regexp.MustCompile(`_(bucket|sum|count)$`).ReplaceAllString(name, "")] = true
+			}
 		}
 		return found
 	}

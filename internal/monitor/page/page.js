@@ -1,7 +1,7 @@
 // The live page: fetches the monitor's state each second and shows it.
 
-// A fit this far below the expected one is flagged, as in docs/alerts.yml.
-const driftGap = 0.15;
+// A fit this far below the expected one is flagged.
+const wideGap = 0.15;
 
 let state = null;
 let connected = true;
@@ -24,7 +24,7 @@ function duration(seconds) {
 }
 
 const plural = (n, noun) => `${whole(n)} ${noun}${n === 1 ? "" : "s"}`;
-const drifted = () => state.fit && state.fit.expected - state.fit.accuracy > driftGap;
+const fitsBadly = () => state.fit && state.fit.expected - state.fit.accuracy > wideGap;
 
 function showStatus() {
   const [text, healthy] = !connected ? ["Disconnected", false]
@@ -49,7 +49,7 @@ function showTiles() {
       model ? `${model.pinned ? "pinned" : model.method}, ${duration(model.age)} old` : "none yet", model?.pinned],
     ["Divergence kept", model ? percent(model.kept) : "–", model ? `in ${model.dims} of ${whole(model.features)} dimensions` : "needs a model"],
     ["Recent accuracy", fit ? percent(fit.accuracy) : "–",
-      fit ? (drifted() ? `▼ drift, from ${percent(fit.expected)}` : `${percent(fit.expected)} expected`) : model ? "needs labelled rows" : "needs a model", drifted()],
+      fit ? `${fitsBadly() ? "▼ " : ""}${percent(fit.expected)} expected` : model ? "needs labelled rows" : "needs a model", fitsBadly()],
     ["Rows out a second", compact(Math.round(rate)), whole(state.rows.published) + " in all"],
     ["Lag", state.partitions ? compact(state.lag) : "–",
       state.partitions ? `${state.lag === 1 ? "message" : "messages"}, in ${plural(state.partitions, "partition")}` : "owns no partition"],

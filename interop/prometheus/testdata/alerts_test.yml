@@ -1,7 +1,7 @@
 # One sample a minute. Each case lists every alert that must be firing.
 rule_files: [../../../docs/alerts.yml]
 tests:
-  - name: healthy, with one failed refit and an idle partition
+  - name: healthy, with one failed refit, an idle partition and a steady accuracy gap
     interval: 1m
     input_series:
       - series: 'klproj_ready{job="k", instance="a"}'
@@ -29,7 +29,7 @@ tests:
       - series: 'klproj_expected_accuracy_ratio{job="k", instance="a"}'
         values: 0.9x30
       - series: 'klproj_recent_accuracy_ratio{job="k", instance="a"}'
-        values: 0.82x30
+        values: 0.7x30
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 30m
