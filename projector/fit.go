@@ -43,7 +43,7 @@ func Fit(ctx context.Context, set *stats.Set, o Options) (*Model, error) {
 	}
 	m.Diagnostics.UnusedPriorities = unseen(set, o.Priorities)
 	if err := m.validate(); err != nil {
-		return nil, fmt.Errorf("the features' scales are too extreme for method %s: %w", method.name, err)
+		return nil, fmt.Errorf("method %s gave no usable model: %w", method.name, err)
 	}
 	return m, nil
 }

@@ -1,9 +1,11 @@
 package projector
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 )
 
 // modelFormat is the version of the JSON form that this package writes.
@@ -65,7 +67,8 @@ type Diagnostics struct {
 	ClassOne string `json:"class_one,omitempty"`
 	// Algorithm is the method that "regime" chose.
 	Algorithm string `json:"algorithm,omitempty"`
-	// FeaturesSetAside are constant; their columns of the matrix are zero.
+	// FeaturesSetAside are constant, or copy an earlier feature. A new matrix
+	// has zeros for them.
 	FeaturesSetAside []string `json:"features_set_aside,omitempty"`
 	// ClassesSetAside have too few rows.
 	ClassesSetAside []string `json:"classes_set_aside,omitempty"`
@@ -101,6 +104,7 @@ type Shrinkage struct {
 // ParseModel reads a model's JSON and checks its format and shapes. It ignores
 // keys that it does not know, so that a format can gain diagnostics.
 func ParseModel(data []byte) (*Model, error) {
+	data = bytes.TrimPrefix(data, []byte("\uFEFF"))
 	var m Model
 	err := json.Unmarshal(data, &m)
 	// A later format may give a key another type; its number is the better complaint.
@@ -116,7 +120,17 @@ func ParseModel(data []byte) (*Model, error) {
 	if err := m.validate(); err != nil {
 		return nil, fmt.Errorf("invalid model: %w", err)
 	}
+	if holdsNull(data) {
+		return nil, errors.New("invalid model: its center or matrix holds a null")
+	}
 	return &m, nil
+}
+
+// holdsNull finds the null that many writers put for NaN, and that would otherwise be read as 0.
+func holdsNull(data []byte) bool {
+	var raw struct{ Center, Matrix json.RawMessage }
+	null := []byte("null")
+	return json.Unmarshal(data, &raw) != nil || bytes.Contains(raw.Center, null) || bytes.Contains(raw.Matrix, null)
 }
 
 func (m *Model) validate() error {
@@ -132,7 +146,7 @@ func (m *Model) validate() error {
 	seen := make(map[string]bool, d)
 	for _, name := range m.Features {
 		if seen[name] {
-			return fmt.Errorf("feature %q occurs twice", name)
+			return fmt.Errorf("feature %s occurs twice", quote(name))
 		}
 		seen[name] = true
 	}
@@ -144,7 +158,7 @@ func (m *Model) validate() error {
 	}
 	for _, c := range m.Classes {
 		if err := c.validate(r); err != nil {
-			return fmt.Errorf("class %q: %w", c.Label, err)
+			return fmt.Errorf("class %s: %w", quote(c.Label), err)
 		}
 	}
 	return nil
@@ -189,7 +203,7 @@ func checkVector(v []float64, length int) error {
 		return fmt.Errorf("has %d numbers, not %d", len(v), length)
 	}
 	for i, x := range v {
-		if x-x != 0 {
+		if math.IsNaN(x) || math.IsInf(x, 0) {
 			return fmt.Errorf("holds %g at position %d", x, i)
 		}
 	}

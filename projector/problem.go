@@ -3,7 +3,6 @@ package projector
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -14,23 +13,14 @@ import (
 	"github.com/klproj/klproj/stats"
 )
 
-const (
-	// varianceFloor, as a share of a feature's total variance, gives a scale to a
-	// feature that is constant within each class.
-	varianceFloor = 1e-6
-	// A feature is constant if its standard deviation is within rounding error
-	// of its mean, or too small to square.
-	roundingError = 1e-15
-	leastSpread   = 1e-145
-	// leastPriority, relative to the greatest, keeps the weights of pairs above zero.
-	leastPriority = 1e-100
-)
+// leastPriority, relative to the greatest, keeps the weights of pairs above zero.
+const leastPriority = 1e-100
 
 // A problem is a set's moments made ready for fitting. It uses three spaces:
 //
 //   - input: the d features as the user has them;
-//   - scaled: the n features that vary, less their overall mean and over their
-//     pooled standard deviation;
+//   - scaled: the n features that vary and copy no other, less their overall
+//     mean and over their pooled standard deviation;
 //   - whitened: the scaled space turned so that the shrunk pooled covariance is I.
 //
 // The classes are stored in the scaled space. Searches run in the whitened one
@@ -42,8 +32,9 @@ type problem struct {
 	features []string
 	columns  []int     // where each feature is in the set
 	mean     []float64 // of all the classes fitted, in the input space
-	varying  []int     // the n features that vary, as indices into features
+	varying  []int     // the n features of the scaled space, as indices into features
 	scale    []float64 // their pooled standard deviations
+	copies   []featureCopy
 
 	priors     []float64
 	importance []float64 // the priors times the user's priorities
@@ -136,55 +127,13 @@ func (p *problem) gather(ctx context.Context) error {
 	return nil
 }
 
-// standardize takes p.classes from the input space to the scaled one, in place.
-func (p *problem) standardize() error {
-	input := p.classes
-	// Summing differences leaves the mean of a constant feature exact.
-	offsets := zeros(input.count(), input.dims())
-	input.offsets(offsets, 0)
-	p.mean = mul(rowVector(p.priors), offsets).Data
-	floats.Add(p.mean, row(input.means, 0))
-
-	var inverse []float64
-	for i, mean := range p.mean {
-		var within, between float64
-		for k, prior := range p.priors {
-			offset := at(input.means, k, i) - mean
-			within += prior * at(input.covariance(k), i, i)
-			between += prior * offset * offset
-		}
-		if total := within + between; math.Sqrt(total) > max(roundingError*math.Abs(mean), leastSpread) {
-			scale := math.Sqrt(max(within, varianceFloor*total))
-			p.varying, p.scale, inverse = append(p.varying, i), append(p.scale, scale), append(inverse, 1/scale)
-		}
-	}
-	n := len(p.varying)
-	if n == 0 {
-		return errors.New("every feature is constant, so nothing tells the classes apart")
-	}
-
-	// The covariances shrink in place: each element moves to a lower index or stays.
-	p.classes = gaussians{zeros(input.count(), n), kernel.RowMajor(input.count(), n*n, input.covariances.Data)}
-	p.pooled = zeros(n, n)
-	for k, prior := range p.priors {
-		from, to := input.covariance(k), p.classes.covariance(k)
-		for i, feature := range p.varying {
-			row(p.classes.means, k)[i] = (at(input.means, k, feature) - p.mean[feature]) * inverse[i]
-			pick(row(to, i), row(from, feature), p.varying)
-		}
-		scaleColumns(scaleRows(to, inverse), inverse)
-		floats.AddScaled(p.pooled.Data, prior, to.Data)
-	}
-	return nil
-}
-
 // toScaled returns the same directions for use on the scaled space.
 func (p *problem) toScaled(whitened matrix) matrix { return mul(whitened, p.whitener) }
 
 // toWhitened undoes toScaled.
 func (p *problem) toWhitened(scaled matrix) matrix { return mul(scaled, p.factor) }
 
-// toInput returns the same directions for use on the input, with zeros for constant features.
+// toInput returns the same directions for use on the input, with zeros for the features set aside.
 func (p *problem) toInput(scaled matrix) matrix {
 	input := zeros(scaled.Rows, len(p.features))
 	for i := range scaled.Rows {
@@ -195,13 +144,19 @@ func (p *problem) toInput(scaled matrix) matrix {
 	return input
 }
 
-// fromInput undoes toInput.
+// fromInput returns directions that give the same output, up to a constant, on the scaled space.
 func (p *problem) fromInput(input matrix) matrix {
 	scaled := zeros(input.Rows, len(p.varying))
 	for i := range input.Rows {
 		pick(row(scaled, i), row(input, i), p.varying)
 	}
-	return scaleColumns(scaled, p.scale)
+	scaleColumns(scaled, p.scale)
+	for _, c := range p.copies {
+		for i := range input.Rows {
+			row(scaled, i)[c.of] += at(input, i, c.feature) * c.slope
+		}
+	}
+	return scaled
 }
 
 // times multiplies whitened rows by the whitened form of a covariance in the scaled space.
