@@ -5,14 +5,14 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
-
-	"github.com/klproj/klproj/internal/kernel"
 )
 
 const (
-	// An axis is scaled by its share of the sensitivity, to this power, and by no less than leastAxisScale.
-	axisPower      = 0.25
-	leastAxisScale = 0.1
+	// An axis with usefulAxis of the first one's sensitivity has unit variance
+	// within the classes. Below that its variance falls in proportion, down to
+	// leastAxisVariance.
+	usefulAxis        = 0.25
+	leastAxisVariance = 0.01
 )
 
 // fitAuto maximizes the harmonic mean of the divergences over all pairs of classes.
@@ -99,58 +99,9 @@ func weighAxes(ctx context.Context, p *problem, a matrix) (matrix, error) {
 	}
 	if values[0] > 0 {
 		for i, value := range values {
-			floats.Scale(max(math.Pow(max(value/values[0], 0), axisPower), leastAxisScale), row(axes, i))
+			variance := min(max(value/values[0]/usefulAxis, leastAxisVariance), 1)
+			floats.Scale(math.Sqrt(variance), row(axes, i))
 		}
 	}
 	return mul(axes, b), nil
-}
-
-// tether is the loss in ln H that a refit accepts to keep one direction of the previous model.
-const tether = 0.3
-
-// refitAuto takes the better of a fresh fit and a climb from the previous
-// directions, under a score that charges for leaving them.
-func refitAuto(ctx context.Context, p *problem, previous matrix) (matrix, error) {
-	anchor := orthonormal(previous)
-	tethered := func(ctx context.Context, a matrix) (float64, matrix, error) {
-		score, gradient, err := p.score(ctx, a)
-		if err != nil {
-			return 0, matrix{}, err
-		}
-		shared, slope, err := overlap(a, anchor)
-		if err != nil {
-			return 0, matrix{}, err
-		}
-		floats.AddScaled(gradient.Data, tether, slope.Data)
-		return score - tether*(float64(anchor.Rows)-shared), gradient, nil
-	}
-	fresh, err := climbFromStarts(ctx, p)
-	if err != nil {
-		return matrix{}, err
-	}
-	best, err := climb(ctx, tethered, complete(stack(anchor, fresh.rows), p.dims))
-	if err != nil {
-		return matrix{}, err
-	}
-	score, _, err := tethered(ctx, fresh.rows)
-	if err != nil {
-		return matrix{}, err
-	}
-	best.consider(score, fresh.rows)
-	return weighAxes(ctx, p, best.rows)
-}
-
-// overlap returns how many of the anchor's orthonormal rows lie in the space of
-// a's rows, tr((aaᵀ)⁻¹·a·anchorᵀ·anchor·aᵀ), and its gradient in a.
-func overlap(a, anchor matrix) (float64, matrix, error) {
-	inverse := zeros(a.Rows, a.Rows)
-	if _, ok := invert(inverse, mul(a, a.T())); !ok {
-		return 0, matrix{}, errSingular
-	}
-	cross := mul(a, anchor.T())
-	solved := mul(inverse, cross)
-	gradient := zeros(a.Rows, a.Cols)
-	kernel.MulAdd(gradient, 2, solved, anchor)
-	kernel.MulAdd(gradient, -2, mul(solved, solved.T()), a)
-	return floats.Dot(cross.Data, solved.Data), gradient, nil
 }

@@ -101,6 +101,15 @@ type Shrinkage struct {
 	ToDiagonal float64 `json:"to_diagonal"`
 }
 
+// Rows returns the number of rows learned, over all classes and before any fading.
+func (m *Model) Rows() int64 {
+	var rows int64
+	for _, c := range m.Classes {
+		rows += c.Rows
+	}
+	return rows
+}
+
 // ParseModel reads a model's JSON and checks its format and shapes. It ignores
 // keys that it does not know, so that a format can gain diagnostics.
 func ParseModel(data []byte) (*Model, error) {

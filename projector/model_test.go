@@ -21,6 +21,9 @@ func TestFormatOneStillOpens(t *testing.T) {
 	if got := must(Apply(m.Prepare(), nil, []float64{3, 6, 4, 9})); !slices.Equal(got, []float32{-3, 3}) {
 		t.Errorf("projected to %v", got)
 	}
+	if m.Rows() != 2045 {
+		t.Errorf("counted %d rows", m.Rows())
+	}
 	var want bytes.Buffer
 	if err := json.Compact(&want, formatOne()); err != nil {
 		t.Fatal(err)

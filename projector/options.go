@@ -40,7 +40,8 @@ type Options struct {
 	// that whatever was trained on its output keeps working.
 	Previous *Model
 	// MinGain is the rise in the logarithm of [Diagnostics.KL] below which
-	// Previous's matrix and version are kept. Zero publishes every refit.
+	// Previous's matrix and version are kept. It is raised while there are
+	// few rows for each feature. Zero publishes every refit.
 	MinGain float64
 }
 

@@ -53,6 +53,7 @@ type problem struct {
 	// A method may set these.
 	algorithm string    // the method that it chose
 	center    []float64 // the origin of the output in the input space, if not mean
+	slack     float64   // the share by which a refit's axes may be stretched to match the previous ones
 }
 
 // newProblem gathers and scales the moments, with the features in the given order.
@@ -126,6 +127,9 @@ func (p *problem) gather(ctx context.Context) error {
 	}
 	return nil
 }
+
+// crowding is the number of features for each row. The errors of a fit grow with it.
+func (p *problem) crowding() float64 { return float64(len(p.varying)) / floats.Sum(p.weights) }
 
 // toScaled returns the same directions for use on the scaled space.
 func (p *problem) toScaled(whitened matrix) matrix { return mul(whitened, p.whitener) }

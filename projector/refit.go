@@ -15,7 +15,7 @@ import (
 // shiftPerGain says when the previous axes have gone stale. No divergence changes
 // when features change their scale, or classes move within the space that is
 // kept, but the output does. So a refit is also published if it differs from the
-// previous output by shiftPerGain·MinGain of the variance.
+// previous output by a share of the variance of shiftPerGain times the least gain.
 const shiftPerGain = 5
 
 // refit sets m's version, center and matrix so that its output is as near as it
@@ -36,15 +36,17 @@ func refit(ctx context.Context, p *problem, method method, m *Model, o Options) 
 		return err
 	}
 	total := p.total()
-	if b, err = align(pad(b, o.Dims), previous, total); err != nil {
+	if b, err = align(pad(b, o.Dims), previous, total, p.slack); err != nil {
 		return err
 	}
-	if method.name == o.Previous.Method && o.MinGain > 0 && shift(b, previous, total) < shiftPerGain*o.MinGain {
+	if method.name == o.Previous.Method && o.MinGain > 0 {
 		gain, err := p.gain(ctx, b, previous)
 		if err != nil {
 			return err
 		}
-		if gain < o.MinGain {
+		// With nearly as many features as rows, any new rows show a gain that is only noise.
+		bar := o.MinGain + min(p.crowding()*p.crowding(), 1)
+		if gain < bar && shift(b, previous, total) < shiftPerGain*bar {
 			m.Version, m.Center, m.Matrix = o.Previous.Version, slices.Clone(o.Previous.Center), toRows(fromRows(o.Previous.Matrix))
 			p.algorithm = o.Previous.Diagnostics.Algorithm
 			return nil
@@ -55,18 +57,35 @@ func refit(ctx context.Context, p *problem, method method, m *Model, o Options) 
 	return err
 }
 
-// align turns b's output onto that of previous by the rotation or reflection
-// that leaves the least mean squared difference over rows of the total covariance.
-func align(b, previous, total matrix) (matrix, error) {
+// align brings b's output near to that of previous, in mean square over rows of
+// the total covariance. It turns the output, and stretches or shortens it by
+// a factor of at most 1 + slack in any direction. Neither changes a divergence.
+func align(b, previous, total matrix, slack float64) (matrix, error) {
 	cross := mul(previous, total, b.T())
+	if slack > 0 {
+		inverse := zeros(b.Rows, b.Rows)
+		if _, ok := invert(inverse, mul(b, total, b.T())); ok {
+			return mapWithin(b, mul(cross, inverse), 1+slack) // the least-squares map
+		}
+	}
+	return mapWithin(b, cross, 1)
+}
+
+// mapWithin returns t·b, after clamping t's singular values between 1/limit and limit.
+// With a limit of 1, that is the rotation or reflection nearest to t.
+func mapWithin(b, t matrix, limit float64) (matrix, error) {
 	var svd mat.SVD
-	if !finite(cross.Data) || !svd.Factorize(dense(cross), mat.SVDFull) {
+	if !finite(t.Data) || !svd.Factorize(dense(t), mat.SVDFull) {
 		return matrix{}, errors.New("the refit could not be aligned with the previous model")
 	}
 	var u, v mat.Dense
 	svd.UTo(&u)
 	svd.VTo(&v)
-	return mul(kernel.View(&u), kernel.View(&v).T(), b), nil
+	values := svd.Values(nil)
+	for i, value := range values {
+		values[i] = min(max(value, 1/limit), limit)
+	}
+	return mul(scaleColumns(kernel.View(&u), values), kernel.View(&v).T(), b), nil
 }
 
 // shift is the variance of the difference of two outputs, as a share of the smaller one's variance.

@@ -89,6 +89,28 @@ func TestTheTetherHoldsAxesThatTheDataDoesNotDecide(t *testing.T) {
 	}
 }
 
+func TestAlignStretchesOnlyWithinItsSlack(t *testing.T) {
+	b, previous := fromRows([][]float64{{1, 0, 0}, {0, 1, 0}}), fromRows([][]float64{{0, -1.1, 0}, {9, 0, 0}})
+	for slack, want := range map[float64][]float64{0: {0, -1, 0, 1, 0, 0}, 0.25: {0, -1.1, 0, 1.25, 0, 0}} {
+		if got := must(align(b, previous, identity(3), slack)); !floats.EqualApprox(got.Data, want, 1e-12) {
+			t.Errorf("slack %g: got %v, want %v", slack, got.Data, want)
+		}
+	}
+}
+
+func TestNoiseInACrowdedFitEarnsNoVersionButAChangeDoes(t *testing.T) {
+	rng := seeded(4)
+	c := randomNormals(rng, 2, 40, 0.2)
+	set, o := draw(rng, 20, c...).set(), Options{Dims: 2, MinGain: DefaultMinGain}
+	o.Previous = fit(t, set, o)
+	if m := fit(t, draw(rng, 3, c...).addTo(set), o); m.Version != 1 {
+		t.Error("six more rows of 40 features made a new version")
+	}
+	if m := fit(t, draw(rng, 20, randomNormals(rng, 2, 40, 0.2)...).set(), o); m.Version != 2 {
+		t.Error("other classes altogether made no new version")
+	}
+}
+
 func TestAChangeOfUnitsEarnsANewVersion(t *testing.T) {
 	train, _ := twoClasses()
 	larger := train.with(func(_ int, x []float64) []float64 { return floats.ScaleTo(x, 100, x) })
@@ -98,7 +120,7 @@ func TestAChangeOfUnitsEarnsANewVersion(t *testing.T) {
 	if m.Version != 2 {
 		t.Fatal("the output grew a hundredfold and the model was kept")
 	}
-	near(t, "variance", m.Classes[0].Covariance[0][0], o.Previous.Classes[0].Covariance[0][0], 1e-3)
+	near(t, "growth of the output", math.Sqrt(m.Classes[0].Covariance[0][0]/o.Previous.Classes[0].Covariance[0][0]), 1+axisSlack, 1e-3)
 }
 
 func TestRefitsFollowDriftOnAFadingStream(t *testing.T) {

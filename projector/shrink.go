@@ -104,7 +104,7 @@ func (p *problem) likeliestRidge(ctx context.Context) float64 {
 		t, w := logDet(total, math.Exp(logRidge)), logDet(p.pooled, math.Exp(logRidge))
 		return (rows-1)*(t-w) - responses*(t-n*logRidge)
 	}
-	q := n / rows
+	q := p.crowding()
 	low, high := max(min(q, 1)*q, leastToDiagonal), max(4*q, leastToDiagonal)
 	return math.Exp(argmax(likelihood, math.Log(low), math.Log(high), 5))
 }
