@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"io"
-	"path/filepath"
 	"regexp"
 	"runtime"
 	"slices"
@@ -143,10 +142,7 @@ func (j compareJob) run(cmd *cobra.Command, settings config.Settings, options co
 	if err != nil {
 		return err
 	}
-	name, flags := filepath.Base(path), runFlags(settings, result.Choice)
-	if path == "-" {
-		name = "standard input"
-	}
+	name, flags := shortName(path), runFlags(settings, result.Choice)
 	if report != nil {
 		in.progress.Set("writing the report", -1)
 		if err := result.WriteReport(cmd.Context(), report, name, flags); err != nil {

@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"io"
-	"path/filepath"
 	"strings"
 	"time"
 
@@ -130,7 +129,7 @@ func (j demoJob) introduce(out io.Writer, data *table.Labelled, page string) {
 	if sampled := int64(len(data.Class)); sampled < data.Total {
 		rows = "a sample of " + display.Count(sampled) + " of its " + rows
 	}
-	name, credit := display.Text(filepath.Base(j.path), display.MaxName), ""
+	name, credit := display.Text(shortName(j.path), display.MaxName), ""
 	if j.path == "" {
 		name, credit = "Landsat image patches", "\n        "+strings.ReplaceAll(demo.LandsatCredit, "\n", "\n        ")
 	}

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"path/filepath"
+
 	"github.com/klproj/klproj/config"
 	"github.com/klproj/klproj/internal/features"
 	"github.com/klproj/klproj/internal/setup"
@@ -29,4 +31,12 @@ func (in *input) loadSample(settings config.Settings, copies int, limit func(fea
 		return nil, tooManyClasses(settings, classes, width)
 	}
 	return data, nil
+}
+
+// shortName names a file in a result, without the folders that lead to it.
+func shortName(path string) string {
+	if path == "-" {
+		return "standard input"
+	}
+	return filepath.Base(path)
 }

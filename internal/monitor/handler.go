@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -46,6 +47,7 @@ func (m *Monitor) serveModel(w http.ResponseWriter, _ *http.Request) {
 	model, waiting := m.model, m.waiting
 	m.mu.Unlock()
 	if model == nil {
+		waiting = cmp.Or(waiting, strings.Join(m.blockers(), "; "))
 		writeText(w, http.StatusServiceUnavailable, strings.TrimSuffix("no model yet: "+waiting, ": "))
 		return
 	}

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -30,7 +31,7 @@ type bench struct {
 }
 
 func newBench(t *testing.T) *bench {
-	b := &bench{Monitor: New(Info{Name: markup}), t: t, clock: time.Unix(1e9, 0), rng: rand.New(rand.NewPCG(3, 4))}
+	b := &bench{Monitor: New(Info{Name: markup}), t: t, clock: time.Now().Add(time.Hour).Truncate(time.Second), rng: rand.New(rand.NewPCG(3, 4))}
 	b.now = func() time.Time { return b.clock }
 	b.handler = b.Handler()
 	return b
@@ -192,17 +193,34 @@ func TestDriftMetric(t *testing.T) {
 	}
 }
 
-func TestSampleIsRateLimitedAndSkipsWhatItCannotUse(t *testing.T) {
+func TestSampleSkipsWhatItCannotUse(t *testing.T) {
 	b, model := newBench(t), twoClasses(2)
 	b.Sample(model, []float32{1}, nil, nil) // before any model is in use
 	b.ModelInUse(model, b.clock, false)
 	b.Sample(twoClasses(1), []float32{2}, nil, nil)
 	b.Sample(model, []float32{float32(math.NaN()), 3}, []int32{0, -1}, []string{"right"})
-	b.Sample(model, []float32{4}, nil, nil) // too soon
-	b.clock = b.clock.Add(-time.Hour)
-	b.Sample(model, []float32{5}, nil, nil)
-	if s := b.pageState(); fmt.Sprint(s.Scatter.X, s.Scatter.Class) != "[3 5] [-1 -1]" {
+	if s := b.pageState(); fmt.Sprint(s.Scatter.X, s.Scatter.Class) != "[3] [-1]" {
 		t.Errorf("the page has %v of classes %v", s.Scatter.X, s.Scatter.Class)
+	}
+}
+
+func TestSampleSpreadsOverABurstAndKeepsToItsRate(t *testing.T) {
+	b, model := newBench(t), twoClasses(1)
+	b.ModelInUse(model, b.clock, false)
+	b.sampler.points.limit = 1e6
+	offer := func(messages int, gap time.Duration) {
+		for i := range messages {
+			b.clock = b.clock.Add(gap)
+			b.Sample(model, slices.Repeat([]float32{float32(i)}, 1024), nil, nil)
+		}
+	}
+	offer(20, 0)
+	if seen := slices.Compact(b.pageState().Scatter.X); len(seen) != 20 {
+		t.Errorf("of 20 messages at once, the page shows %v", seen)
+	}
+	offer(5000, time.Millisecond)
+	if got, most := len(b.sampler.recent()), rowsPerSecond*(5+int(savedFor.Seconds())); got > most || got < most-2*parts {
+		t.Errorf("took %d rows, want nearly %d", got, most)
 	}
 }
 

@@ -18,10 +18,13 @@ const (
 	keptScores = 1000
 	minScores  = 50
 	// The sample takes up to rowsPerSecond rows, and fewer where classifying them would cost more
-	// than workPerSecond multiplications. One message gives up to burst's worth.
+	// than workPerSecond multiplications.
 	rowsPerSecond = 1000
 	workPerSecond = 5e6
-	burst         = 250 * time.Millisecond
+	// What goes unused is saved up for so long, and a message may spend one part of the savings. A
+	// file that is sent in one burst then shows all through, not just its first message.
+	savedFor = 3 * time.Second
+	parts    = 16
 )
 
 // fit says how well the model in use fits recent labelled rows.
@@ -43,15 +46,17 @@ type score struct{ right, drawnRight bool }
 
 // sampler keeps a thin sample of the projected rows.
 type sampler struct {
-	due atomic.Int64 // Unix nanoseconds before which no row is taken
+	epoch time.Time
+	due   atomic.Int64 // the time since epoch before which no row is taken
 
 	mu         sync.Mutex
 	rng        *rand.Rand
 	version    int
 	dims       int
 	classifier *gaussian.Classifier
-	known      []string // the classifier's labels
-	pause      time.Duration
+	known      []string      // the classifier's labels
+	price      time.Duration // of one row
+	spent      time.Duration // the time since epoch that has paid for rows
 	drawn      []float32
 	points     ring[point]
 	scores     ring[score]
@@ -59,6 +64,8 @@ type sampler struct {
 
 func newSampler() *sampler {
 	return &sampler{
+		epoch:  time.Now(),
+		spent:  -savedFor,
 		rng:    rand.New(rand.NewPCG(1, 1)),
 		points: ring[point]{limit: keptPoints},
 		scores: ring[score]{limit: keptScores},
@@ -76,16 +83,13 @@ func (s *sampler) use(model *projector.Model) {
 	}
 	s.version, s.classifier, s.known = model.Version, classifier, classifier.Labels()
 	work := float64(len(s.known) * s.dims * (s.dims + 1))
-	s.pause = time.Duration(max(1.0/rowsPerSecond, work/workPerSecond) * float64(time.Second))
+	s.price = time.Duration(max(1.0/rowsPerSecond, work/workPerSecond) * float64(time.Second))
 }
 
 // offer takes some of the rows if any are due, and then returns the fit if there is one.
 func (s *sampler) offer(now time.Time, model *projector.Model, projection []float32, class []int32, labels []string) (fit, bool) {
-	// A due time far ahead means that the clock was set back.
-	if wait := time.Duration(s.due.Load() - now.UnixNano()); wait > 0 && wait < time.Minute {
-		return fit{}, false
-	}
-	if !s.mu.TryLock() {
+	elapsed := now.Sub(s.epoch)
+	if elapsed < time.Duration(s.due.Load()) || !s.mu.TryLock() {
 		return fit{}, false
 	}
 	defer s.mu.Unlock()
@@ -93,7 +97,8 @@ func (s *sampler) offer(now time.Time, model *projector.Model, projection []floa
 		return fit{}, false
 	}
 	rows := len(projection) / s.dims
-	take := min(rows, max(1, int(burst/s.pause)))
+	saved := min(elapsed-s.spent, max(savedFor, parts*s.price))
+	take := min(rows, max(1, int(saved/s.price/parts)))
 	for n := range take {
 		// One row at random from each stretch, so that no ordering of the rows skews the sample.
 		from, to := n*rows/take, (n+1)*rows/take
@@ -104,7 +109,8 @@ func (s *sampler) offer(now time.Time, model *projector.Model, projection []floa
 		}
 		s.add(p)
 	}
-	s.due.Store(now.Add(time.Duration(take) * s.pause).UnixNano())
+	s.spent = elapsed - saved + time.Duration(take)*s.price
+	s.due.Store(int64(s.spent + parts*s.price))
 	return s.fitLocked()
 }
 

@@ -33,7 +33,8 @@ function showStatus() {
   fill("status", text, () => (healthy ? "● " : "▲ ") + text);
   byId("status").classList.toggle("warn", !healthy);
   const notices = !connected ? ["The stage does not answer. These are the last figures that it sent."] : [
-    ...state.blockers.map(reason => "Not ready: " + reason),
+    ...state.blockers.slice(0, 2).map(reason => "Not ready: " + reason),
+    state.blockers.length > 2 && `/readyz has ${plural(state.blockers.length - 2, "more reason")}.`,
     state.refitError && "The last refit failed: " + state.refitError,
     state.expired && `${plural(state.expired, "message")} expired before the stage could read them.`,
   ];
@@ -62,7 +63,7 @@ function showScatter() {
   const {model, scatter: data} = state;
   byId("axes").hidden = !model || model.dims < 2;
   if (!model) {
-    const reason = state.waiting || state.blockers[0] || state.refitError || "the stage needs labelled rows of two classes";
+    const reason = state.waiting || state.blockers.at(-1) || state.refitError || "the stage needs labelled rows of two classes";
     showEmpty(byId("scatter"), `Waiting for the first model: ${reason}.`);
     byId("classes").hidden = true;
     byId("scatter-note").textContent = "Rows that arrive until then are published once there is a model.";
