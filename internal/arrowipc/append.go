@@ -21,6 +21,15 @@ func Empty(f *Field) Column {
 	return c
 }
 
+// WithValues returns n rows of a fixed-width column, given a copy of their values.
+func (c *Column) WithValues(start, n int, values []byte) Column {
+	rows := Column{Field: c.Field, Len: n, Data: values}
+	for i := 0; i < n && c.Nulls > 0; i++ {
+		rows.setValid(i, !c.IsNull(start+i))
+	}
+	return rows
+}
+
 // AppendUint adds a row to a column of 8-byte values, given the value's bits.
 func (c *Column) AppendUint(bits uint64) {
 	c.Data = le.AppendUint64(c.Data, bits)

@@ -2,6 +2,7 @@ package csvfile
 
 import (
 	"bytes"
+	"math"
 	"regexp"
 	"strconv"
 	"unsafe"
@@ -120,6 +121,9 @@ func wordShape(cell []byte, start int) shape {
 
 // parseNumber reads a cell that has the shape of a number, with either decimal mark.
 func parseNumber(cell []byte, scratch *[]byte) (float64, bool) {
+	if number, short := parseShort(cell); short {
+		return number, true
+	}
 	if mark := bytes.IndexByte(cell, ','); mark >= 0 {
 		*scratch = append((*scratch)[:0], cell...)
 		cell = *scratch
@@ -128,6 +132,28 @@ func parseNumber(cell []byte, scratch *[]byte) (float64, bool) {
 	// A number too large comes back as an infinity, and its row is skipped like any such.
 	number, err := strconv.ParseFloat(asString(cell), 64)
 	return number, err == nil || number != 0
+}
+
+// parseShort reads up to 15 digits with no exponent. They and their power of ten are exact as
+// floats, so one division rounds correctly.
+func parseShort(cell []byte) (number float64, short bool) {
+	text, sign := cell, 1.0
+	if text[0] == '-' {
+		text, sign = text[1:], -1
+	}
+	var whole int64
+	decimals, digits := 0, len(text)
+	for i, b := range text {
+		switch {
+		case isDigit(b):
+			whole = 10*whole + int64(b-'0')
+		case (b == '.' || b == ',') && digits == len(text):
+			decimals, digits = len(text)-i-1, digits-1
+		default:
+			return 0, false
+		}
+	}
+	return sign * float64(whole) / math.Pow10(decimals), digits > 0 && digits <= 15
 }
 
 // asString spares a copy for each cell. The string must not outlive the cell.

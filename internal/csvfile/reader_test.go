@@ -6,6 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
+	"math/rand/v2"
+	"strconv"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -195,6 +198,19 @@ func TestFaultsAreNamedWithTheirPlace(t *testing.T) {
 	}
 }
 
+func TestNumbersAreRoundedAsByStrconv(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	for range 20000 {
+		digits := fmt.Sprint(random.Int64() >> random.IntN(63))
+		mark := random.IntN(len(digits) + 1)
+		text := "-"[:random.IntN(2)] + digits[:mark] + "." + digits[mark:]
+		want, _ := strconv.ParseFloat(text, 64)
+		if got, ok := parseNumber([]byte(text), new([]byte)); !ok || math.Float64bits(got) != math.Float64bits(want) {
+			t.Fatalf("%s gave %v, want %v", text, got, want)
+		}
+	}
+}
+
 func TestOneRecordCannotTakeAllMemory(t *testing.T) {
 	limited := Options{Limits: arrowipc.Limits{MaxBytes: 1 << 17}}
 	_, err := rewrite("x,label\n1,\""+strings.Repeat("2,b\n", 1<<18), limited)
@@ -221,6 +237,42 @@ func FuzzReader(f *testing.F) {
 		records, err := csv.NewReader(strings.NewReader(got.text)).ReadAll()
 		if err != nil || !utf8.ValidString(got.text) || len(records[0]) != max(len(strings.Fields(got.types)), 1) {
 			t.Fatalf("the output %q has the types %q: %v", got.text, got.types, err)
+		}
+	})
+}
+
+// BenchmarkReader sets both passes beside one pass of encoding/csv and strconv.ParseFloat.
+func BenchmarkReader(b *testing.B) {
+	random := rand.New(rand.NewPCG(1, 1))
+	file := []byte(strings.Repeat("x,", 32) + "label\n")
+	for range 20000 {
+		for range 32 {
+			file = fmt.Append(file, float32(random.NormFloat64()), ",")
+		}
+		file = append(file, "cat\n"...)
+	}
+	b.Run("klproj", func(b *testing.B) {
+		b.SetBytes(int64(len(file)))
+		for b.Loop() {
+			r, err := NewReader(func() (io.Reader, error) { return bytes.NewReader(file), nil }, Options{})
+			for err == nil {
+				_, err = r.Next()
+			}
+			if !errors.Is(err, io.EOF) {
+				b.Fatal(err)
+			}
+		}
+	})
+	b.Run("encoding-csv", func(b *testing.B) {
+		b.SetBytes(int64(len(file)))
+		for b.Loop() {
+			r := csv.NewReader(bytes.NewReader(file))
+			r.ReuseRecord = true
+			for record, err := r.Read(); err == nil; record, err = r.Read() {
+				for _, cell := range record[:32] {
+					_, _ = strconv.ParseFloat(cell, 64)
+				}
+			}
 		}
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/bits"
 	"slices"
 
 	"github.com/klproj/klproj/internal/arrowipc"
@@ -93,9 +94,7 @@ func (s *scanner) split(data []byte) (size, lines int, err error) {
 			}
 			lines += countLineEnds(data[start:at])
 		} else {
-			for at < len(data) && data[at] != separator && data[at] != '\n' && data[at] != '\r' {
-				at++
-			}
+			at = cellEnd(data, at, separator)
 			cell = data[start:at]
 		}
 		if len(cell) > 0 && (cell[0] <= ' ' || cell[len(cell)-1] <= ' ') {
@@ -121,6 +120,22 @@ func (s *scanner) split(data []byte) (size, lines int, err error) {
 			return 0, 0, fmt.Errorf("cell %d goes on after its closing quote; write a quote inside quotes twice", len(s.cells))
 		}
 	}
+}
+
+// cellEnd finds the next separator or line end, eight bytes at a time.
+func cellEnd(data []byte, at int, separator byte) int {
+	const ones, tops = 0x0101010101010101, 0x8080808080808080
+	zeroBytes := func(word uint64) uint64 { return (word - ones) &^ word & tops } // exact for the first
+	for ; at+8 <= len(data); at += 8 {
+		word := le.Uint64(data[at:])
+		if found := zeroBytes(word^ones*uint64(separator)) | zeroBytes(word^ones*'\n') | zeroBytes(word^ones*'\r'); found != 0 {
+			return at + bits.TrailingZeros64(found)/8
+		}
+	}
+	for at < len(data) && data[at] != separator && data[at] != '\n' && data[at] != '\r' {
+		at++
+	}
+	return at
 }
 
 func (s *scanner) skipPadding(data []byte, at int) int {

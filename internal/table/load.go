@@ -22,29 +22,29 @@ type Labelled struct {
 	Total int64
 }
 
-// Load reads a file that has labels. If it has over maxRows rows, and that is not 0, the result
+// Load reads a file that has labels. If it has over limit rows, and that is not 0, the result
 // is a uniform sample of that many, the same every time.
-func Load(ctx context.Context, path string, o batch.Options, maxRows int) (*Labelled, error) {
+func Load(ctx context.Context, path string, o batch.Options, limit int) (*Labelled, error) {
 	r, err := Open(ctx, path, Options{Options: o})
 	if err != nil {
 		return nil, err
 	}
 	defer r.Close()
-	return r.Load(maxRows)
+	return r.Load(limit)
 }
 
 // LoadFrom is [Load] for data that goes by the given name in errors.
-func LoadFrom(ctx context.Context, name string, data io.Reader, o batch.Options, maxRows int) (*Labelled, error) {
+func LoadFrom(ctx context.Context, name string, data io.Reader, o batch.Options, limit int) (*Labelled, error) {
 	r, err := OpenReader(ctx, name, data, Options{Options: o})
 	if err != nil {
 		return nil, err
 	}
 	defer r.Close()
-	return r.Load(maxRows)
+	return r.Load(limit)
 }
 
 // Load is [Load] for a file that is already open.
-func (r *Reader) Load(maxRows int) (*Labelled, error) {
+func (r *Reader) Load(limit int) (*Labelled, error) {
 	source, err := r.LabelledRows(nil)
 	if err != nil {
 		return nil, err
@@ -63,9 +63,9 @@ func (r *Reader) Load(maxRows int) (*Labelled, error) {
 		for i, class := range rows.Class {
 			l.Total++
 			slot := len(labels)
-			if maxRows <= 0 || slot < maxRows {
+			if limit <= 0 || slot < limit {
 				labels, l.Rows = append(labels, ""), slices.Grow(l.Rows, width)[:len(l.Rows)+width]
-			} else if slot = int(random.Int64N(l.Total)); slot >= maxRows {
+			} else if slot = int(random.Int64N(l.Total)); slot >= limit {
 				continue
 			}
 			if labels[slot] = ""; class >= 0 {

@@ -48,6 +48,9 @@ type format interface {
 	Next() (arrowipc.Batch, error)
 }
 
+// maxRows is few enough for a batch's features to stay in the processor's cache.
+const maxRows = 1024
+
 // Reader gives a file's rows in batches of a modest size.
 type Reader struct {
 	ctx     context.Context
@@ -61,12 +64,8 @@ type Reader struct {
 	format format
 	// fraction says how much of the file lies before the end of the format's last batch, or -1.
 	fraction func() float64
-	// release, if not nil, gives back the memory of the rows read so far.
-	release func()
 
-	ahead      []arrowipc.Batch // read from the format, and not yet given out
-	from, to   float64          // the part of the file that they are
-	unreleased int64
+	ahead []arrowipc.Batch // read from the format, and not yet given out
 }
 
 // Open opens a file, or standard input if the path is "-". Reading stops when ctx ends.
@@ -207,8 +206,6 @@ func (r *Reader) Live() bool { return r.live }
 
 // Next returns at least one row, or io.EOF. The batch stays as it is until Close.
 func (r *Reader) Next() (arrowipc.Batch, error) {
-	// Few enough rows for their features to stay in the processor's cache.
-	const maxRows, releaseEvery = 1024, 16 << 20
 	if err := r.ctx.Err(); err != nil {
 		return arrowipc.Batch{}, err
 	}
@@ -223,36 +220,32 @@ func (r *Reader) Next() (arrowipc.Batch, error) {
 		r.ahead[0] = arrowipc.Batch{}
 		r.ahead = r.ahead[1:]
 	}
-	if r.unreleased += b.Size(); r.unreleased > releaseEvery && r.release != nil {
-		r.release()
-		r.unreleased = 0
-	}
-	if r.to >= 0 {
-		r.from += (r.to - r.from) * float64(b.Len) / float64(rest.Len)
-	}
-	r.report(min(r.from, r.to))
+	r.report()
 	return b, nil
 }
 
 // readAhead takes the next batch with rows from the format.
 func (r *Reader) readAhead() error {
 	for {
+		if err := r.ctx.Err(); err != nil {
+			return err
+		}
 		b, err := r.format.Next()
 		if errors.Is(err, io.EOF) {
 			return io.EOF
 		} else if err != nil {
 			return r.fault(err)
 		}
-		if r.to = r.fraction(); b.Len > 0 {
+		if b.Len > 0 {
 			r.ahead = append(r.ahead, b)
 			return nil
 		}
 	}
 }
 
-func (r *Reader) report(fraction float64) {
+func (r *Reader) report() {
 	if r.options.Progress != nil {
-		r.options.Progress(r.task+" "+r.name, fraction)
+		r.options.Progress(r.task+" "+r.name, r.fraction())
 	}
 }
 

@@ -63,7 +63,7 @@ func (r *Reader) LabelledRows(names []string) (*Rows, error) {
 }
 
 func (rows *Rows) choose() error {
-	const maxAhead = 64
+	const maxAhead = 256 // batches
 	r := rows.reader
 	choice, err := features.Choose(r.Schema(), r.options.rules())
 	for err == nil {

@@ -43,7 +43,7 @@ func (r *Reader) fromStart(file sizedFile) io.Reader {
 		}
 		n, err := section.Read(into)
 		if done += float64(n); r.format == nil {
-			r.report(r.fraction())
+			r.report()
 		}
 		return n, err
 	})

@@ -20,6 +20,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/ipc"
+	"github.com/apache/arrow-go/v18/arrow/memory"
 	"github.com/apache/arrow-go/v18/parquet"
 	"github.com/apache/arrow-go/v18/parquet/pqarrow"
 
@@ -91,6 +92,35 @@ func TestEveryFormatGivesTheSameRowsFromAFileOrAPipe(t *testing.T) {
 			if err != nil || !reflect.DeepEqual(fromPipe, want) {
 				t.Errorf("%s of %d bytes, from a pipe: other rows, or %v", name, len(content), err)
 			}
+		}
+	}
+}
+
+func TestOneLargeWideBatchIsReadInParts(t *testing.T) {
+	const rows, width = 70000, 8
+	builder := array.NewFloat64Builder(memory.DefaultAllocator)
+	var columns []arrowtest.Column
+	for j := range width + 1 {
+		for i := range rows {
+			if i%1000 == j && j%2 == 0 {
+				builder.AppendNull()
+			} else if j < width {
+				builder.Append(float64(i*width + j))
+			} else {
+				builder.Append(float64(i % 3))
+			}
+		}
+		columns = append(columns, arrowtest.Column{Name: fmt.Sprint("x", j), Array: builder.NewArray()})
+	}
+	columns = append(columns, arrowtest.Column{Name: "other", Array: array.NewNull(rows)})
+	got, err := Load(t.Context(), saved(t, arrowtest.File(t, arrowtest.Record(columns...))), batch.Options{Label: "x8"}, 0)
+	if err != nil || got.Total != rows {
+		t.Fatal(got, err)
+	}
+	for at, value := range got.Rows {
+		i, j := at/width, at%width
+		if null := i%1000 == j && j%2 == 0; math.IsNaN(value) != null || !null && value != float64(at) || i%1000 != width && int(got.Class[i]) != i%3 {
+			t.Fatalf("row %d has the class %d, and %v in column %d", i, got.Class[i], value, j)
 		}
 	}
 }
