@@ -48,8 +48,12 @@ func (c *Column) AppendBytes(value []byte) error {
 	return c.appendBytes(value)
 }
 
-// AppendNull adds a null to a column that one of the other methods can add to.
+// AppendNull adds a null to a column of the null type, or one that another method here adds to.
 func (c *Column) AppendNull() error {
+	if c.Field.layout == layoutNull {
+		c.Len, c.Nulls = c.Len+1, c.Nulls+1
+		return nil
+	}
 	defer c.endRow(false)
 	switch c.Field.layout {
 	case layoutBits:

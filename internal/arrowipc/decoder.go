@@ -220,18 +220,23 @@ func (d *Decoder) nextBatchFrame() error {
 func (d *Decoder) readDictionary() error {
 	header := d.frame.header
 	id, isDelta := header.scalar(dictionaryID, 8), header.scalar(dictionaryIsDelta, 1) != 0
-	field, known := d.current.dictionaries[id]
+	use, known := d.current.dictionaries[id]
 	if !known {
 		return fmt.Errorf("the Arrow data has a dictionary %d that no column uses", id)
 	}
 	var values Batch
-	if err := d.loader.batch(&values, []*Field{field}, &d.frame, header.child(dictionaryBatch)); err != nil {
-		return fmt.Errorf("the dictionary of %w", err)
+	budget, before := &d.loader.budget, d.loader.budget.spent
+	err := d.loader.batch(&values, []*Field{use.values}, &d.frame, header.child(dictionaryBatch))
+	if err == nil { // the output has a copy for each column
+		err = budget.spend((use.columns - 1) * (budget.spent - before))
+	}
+	if err != nil {
+		return fmt.Errorf("a dictionary: %w", err)
 	}
 	earlier := d.loader.dictionaries[id]
 	if !isDelta || earlier == nil {
 		d.loader.dictionaries[id] = &Dictionary{Values: values.Columns[0]}
 		return nil
 	}
-	return earlier.extend(&values.Columns[0], &d.loader.budget)
+	return earlier.extend(&values.Columns[0], budget)
 }

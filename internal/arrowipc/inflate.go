@@ -60,7 +60,7 @@ func (z *inflater) inflate(how compression, data []byte, budget *budget) ([]byte
 	if size == -1 { // it did not shrink, and was left as it was
 		return data, budget.spend(int64(len(data)))
 	}
-	if err := budget.spend(max(size, 0)); err != nil || size == 0 {
+	if err := budget.spend(max(size, int64(len(data)))); err != nil || size == 0 {
 		return nil, err
 	}
 	// A byte of LZ4 stands for at most 255, and 4 bytes of zstd for at most a 128 KiB block.

@@ -46,7 +46,8 @@ func (l *loader) batch(b *Batch, fields []*Field, f *frame, header table) error 
 	if err := l.checkLength(rows); err != nil {
 		return err
 	}
-	if err := l.budget.spend(int64(len(l.nodes)/16+1) * int64(unsafe.Sizeof(Column{}))); err != nil {
+	// A file's footer can list one frame any number of times, so even metadata is paid for.
+	if err := l.budget.spend(int64(len(l.nodes)/16+1)*int64(unsafe.Sizeof(Column{})) + 2*int64(len(f.metadata.data))); err != nil {
 		return err
 	}
 	b.Columns, b.Offset, b.Len = resize(b.Columns, len(fields)), 0, int(rows)
@@ -134,6 +135,7 @@ func (l *loader) column(c *Column, f *Field) error {
 				return errors.New("its dictionary was not sent; every message must carry its own")
 			}
 			c.Dictionary = &Dictionary{Values: Empty(f.Values)}
+			l.dictionaries[f.dictionaryID] = c.Dictionary
 		}
 	}
 	if l.bigEndian {

@@ -17,10 +17,16 @@ type Schema struct {
 	Fields []*Field
 
 	bigEndian    bool
-	dictionaries map[int64]*Field // the values' field, by id
+	dictionaries map[int64]*dictionaryUse // by id
 	// The metadata that the schema was read from and its position there, which key the cache.
 	source   []byte
 	sourceAt int
+}
+
+// dictionaryUse describes a dictionary's values, and counts the columns that share it.
+type dictionaryUse struct {
+	values  *Field
+	columns int64
 }
 
 // NewSchema describes columns that come from somewhere other than IPC data.
@@ -85,7 +91,7 @@ func parseSchema(t table, limits Limits) (s *Schema, err error) {
 	}
 	s.bigEndian = t.scalar(schemaEndianness, 2) != 0
 	s.source, s.sourceAt = bytes.Clone(t.in.data), t.at
-	s.dictionaries = map[int64]*Field{}
+	s.dictionaries = map[int64]*dictionaryUse{}
 	return s, s.findDictionaries(s.Fields, t, schemaFields)
 }
 
@@ -111,9 +117,12 @@ func (s *Schema) findDictionaries(fields []*Field, parent table, slot int) error
 		t := parent.element(slot, i)
 		if f.Values != nil {
 			f.dictionaryID = t.child(fieldDictionary).scalar(dictionaryID, 8)
-			if first, shared := s.dictionaries[f.dictionaryID]; !shared {
-				s.dictionaries[f.dictionaryID] = f.Values
-			} else if !arrow.TypeEqual(first.Type, f.Values.Type) {
+			use := s.dictionaries[f.dictionaryID]
+			if use == nil {
+				use = &dictionaryUse{values: f.Values}
+				s.dictionaries[f.dictionaryID] = use
+			}
+			if use.columns++; !arrow.TypeEqual(use.values.Type, f.Values.Type) {
 				return errors.New("damaged Arrow schema: columns of different types share a dictionary")
 			}
 			f = f.Values

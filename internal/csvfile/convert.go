@@ -18,6 +18,8 @@ func (r *Reader) appendCell(to *arrowipc.Column, c *column, cell []byte) bool {
 		return to.AppendNull() == nil
 	}
 	switch kind {
+	case arrow.NULL:
+		return false
 	case arrow.INT64:
 		n, err := strconv.ParseInt(asString(cell), 10, 64)
 		to.AppendUint(uint64(n))

@@ -103,8 +103,10 @@ func (c *column) chooseKind(wrongMark []shape, asTyped bool) {
 	filled := c.filled()
 	allNumbers := filled > 0 && c.numbers()-c.total(wrongMark...)-c.count[code] == filled
 	switch {
-	case !c.isFeature && (asTyped || filled == 0):
+	case !c.isFeature && asTyped:
 		c.kind, c.toPoint = arrow.BinaryTypes.String, allNumbers
+	case !c.isFeature && filled == 0: // it may yet be a feature to a stage that has a model
+		c.kind = arrow.Null
 	case filled > 0 && c.count[integer] == filled:
 		c.kind = arrow.PrimitiveTypes.Int64
 	case filled > 0 && c.count[boolean] == filled:

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"bufio"
 	"errors"
 	"io"
 	"unsafe"
@@ -24,14 +25,16 @@ type arrowFile struct {
 // window is how many bytes of the file are left mapped, and the largest batch used in place.
 const window = 4 << 20
 
-func (r *Reader) openArrow(file sizedFile) error {
+func (r *Reader) openArrow(file sizedFile, hasFooter bool) error {
 	f := &arrowFile{file: file, limits: r.options.limits()}
 	var err error
 	if f.Decoder, err = arrowipc.NewDecoder(f.limits, r.options.Schema); err != nil {
 		return err
 	}
-	if f.mapped, err = mapFile(file); err != nil {
+	if f.mapped, err = mapFile(file); err != nil && hasFooter {
 		return err
+	} else if err != nil {
+		return r.openArrowStream(bufio.NewReader(r.fromStart(file)))
 	}
 	r.format, r.closers = f, append([]func() error{f.mapped.close}, r.closers...)
 	r.fraction = func() float64 { return 1 - float64(int64(f.Unread())+f.rest.Size())/float64(file.size) }

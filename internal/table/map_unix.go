@@ -14,7 +14,7 @@ type mapping struct{ data []byte }
 func mapFile(file sizedFile) (mapping, error) {
 	data, err := unix.Mmap(int(file.Fd()), 0, int(file.size), unix.PROT_READ, unix.MAP_PRIVATE)
 	if err != nil {
-		return mapping{}, fmt.Errorf("mapping the file into memory: %w; give it through a pipe instead", err)
+		return mapping{}, fmt.Errorf("mapping the file into memory: %w", err)
 	}
 	return mapping{data}, nil
 }

@@ -138,7 +138,7 @@ func (r *Reader) open(data io.Reader) error {
 	}
 	switch {
 	case isArrow:
-		return r.openArrow(file)
+		return r.openArrow(file, arrowipc.IsFile(start))
 	case isParquet:
 		return r.openParquet(file)
 	}

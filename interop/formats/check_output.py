@@ -30,7 +30,7 @@ def make_input() -> pa.Table:
     frame["label"] = pd.Categorical.from_codes(label, categories=pd.Index(["low", "high", "unused"]), ordered=True)
     frame.index = pd.Index([f"r{i}" for i in range(ROWS)], name="key")
     table = pa.Table.from_pandas(frame)
-    others = {
+    others: dict[str, tuple[pa.DataType, list[object]]] = {
         "view": (pa.string_view(), ["short", None, "longer than twelve bytes"]),
         "tags": (pa.list_(pa.string()), [["x", None], None, []]),
         "where": (pa.struct({"city": pa.string(), "floor": pa.int8()}), [{"city": "Oslo", "floor": 3}, None, {}]),

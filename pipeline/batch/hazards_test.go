@@ -3,6 +3,7 @@ package batch_test
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"runtime"
 	"slices"
@@ -158,6 +159,32 @@ func TestDictionaryDoesNotOutliveItsStream(t *testing.T) {
 	without := slices.Concat(parts[0], parts[2])
 	refusedCheaply(t, without, `"label"`, "its dictionary was not sent")
 	refusedCheaply(t, slices.Concat(whole, without), "its dictionary was not sent")
+}
+
+func TestDictionarySharedByManyColumnsIsPaidForByEach(t *testing.T) {
+	word := col(t, "word", category, `["`+strings.Repeat("a", 5000)+`"]`)
+	parts := frames(t, stream(t, word, word, word, col(t, "x", f32, `[1]`)))
+	schema := patched(t, patched(t, parts[0], words[int64](1), words[int64](0)), words[int64](2), words[int64](0))
+	shared := slices.Concat(schema, parts[1], parts[4])
+	if _, records := project(t, batch.Options{}, shared, 1); !array.Equal(records[0].Column(2), word.Array) {
+		t.Errorf("the third column is %.20v", records[0].Column(2))
+	}
+	refused(t, batch.Options{MaxBytes: 12000}, shared, "a dictionary", "max-decoded")
+}
+
+func TestFooterThatListsOneBatchManyTimesIsBounded(t *testing.T) {
+	record := zeros(t, 100)
+	var file bytes.Buffer
+	writer, err := ipc.NewFileWriter(&file, ipc.WithSchema(record.Schema()))
+	arrowtest.Must(t, err)
+	arrowtest.Must(t, errors.Join(writer.Write(record), writer.Write(record.NewSlice(0, 0)), writer.Close()))
+	parts := frames(t, file.Bytes()[8:])
+	first, second := int64(8+len(parts[0])), int64(8+len(parts[0])+len(parts[1]))
+	options := batch.Options{MaxBytes: 2400}
+	if _, _, err := decode(options, file.Bytes()); err != nil {
+		t.Fatal(err)
+	}
+	refused(t, options, patched(t, file.Bytes(), words(second), words(first)), "max-decoded")
 }
 
 func TestMessageCutShortOrDamagedAnywhere(t *testing.T) {
