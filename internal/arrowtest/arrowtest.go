@@ -21,7 +21,7 @@ type Column struct {
 // JSON makes a column from a JSON array of its values.
 func JSON(t testing.TB, name string, kind arrow.DataType, values string) Column {
 	t.Helper()
-	made, _, err := array.FromJSON(memory.DefaultAllocator, kind, strings.NewReader(values), array.WithUseNumber())
+	made, _, err := array.FromJSON(memory.DefaultAllocator, kind, strings.NewReader(values))
 	if err != nil {
 		t.Fatalf("column %s: %v", name, err)
 	}

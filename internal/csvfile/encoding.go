@@ -62,6 +62,8 @@ type textRepair struct {
 	example string // the first cell that needed it
 }
 
+var errBinary = errors.New("the file is not CSV, Arrow or Parquet: it holds binary data")
+
 var errCodePage = errors.New("the text is neither UTF-8 nor Western European; " +
 	"save the file as UTF-8, or name its code page, as in --encoding windows-1251")
 
@@ -73,7 +75,9 @@ func (r *textRepair) repair(record []byte, cells [][]byte) error {
 	for i, cell := range cells {
 		if !utf8.Valid(cell) {
 			var err error
-			if cell, err = fromWindows1252(cell); err != nil {
+			if cell, err = fromWindows1252(cell); err != nil && bytes.IndexByte(record, 0) >= 0 {
+				return errBinary
+			} else if err != nil {
 				return err
 			}
 			if r.example == "" {

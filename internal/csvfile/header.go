@@ -130,7 +130,7 @@ func headerNames(cells [][]byte) ([]string, error) {
 		names[i] = norm.NFC.String(string(cell))
 	}
 	if slices.ContainsFunc(names, func(name string) bool { return strings.Contains(name, "\x00") }) {
-		return nil, errors.New("the file is not CSV, Arrow or Parquet: it holds binary data")
+		return nil, errBinary
 	}
 	return names, nil
 }

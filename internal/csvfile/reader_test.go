@@ -190,6 +190,7 @@ func TestFaultsAreNamedWithTheirPlace(t *testing.T) {
 		"x,label\n1,a\n2,\"b\"c\n":           "line 3: cell 2 goes on after its closing quote",
 		"5.1,3.5,setosa\n4.9,3.0,setosa\n":   "line 1 holds numbers where the header should be",
 		"\x7fELF\x02\x01\x01\x00\x00\x00\n":  "binary data",
+		"\x7fELF\x02\x00\xe0\xe1\xe2\xe3\n":  "binary data",
 	} {
 		_, err := rewrite(file, Options{})
 		if err == nil || !strings.Contains(err.Error(), want) {

@@ -58,7 +58,7 @@ func checkMessage(t *testing.T, message []byte) {
 		t.Fatalf("classes %v, labels %q, features %q", rows.Class, rows.Labels, names)
 	}
 
-	_, again, err := decode(batch.Options{Label: "\x00", Features: []string{"projection"}}, out)
+	_, again, err := decode(batch.Options{Label: "a name that no column has", Features: []string{"projection"}}, out)
 	if err != nil || again.Len != rows.Len {
 		t.Fatalf("the output has %d of %d rows: %v", again.Len, rows.Len, err)
 	}

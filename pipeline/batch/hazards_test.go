@@ -210,7 +210,7 @@ func TestLimits(t *testing.T) {
 		return stream(t, arrowtest.Column{Name: "v", Array: array.MakeArrayOfNull(memory.DefaultAllocator, arrow.FixedSizeListOf(width, f32), 0)})
 	}
 	nested := func(depth int) []byte {
-		var kind arrow.DataType = f32
+		kind := f32
 		for range depth - 1 {
 			kind = arrow.StructOf(arrow.Field{Name: "in", Type: kind})
 		}
