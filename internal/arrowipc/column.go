@@ -147,6 +147,19 @@ func (c *Column) Number(row int) float64 {
 	return float64(c.Int(row))
 }
 
+// FormatWhole appends a row as text, if the column holds integers or booleans.
+func (c *Column) FormatWhole(dst []byte, row int) (text []byte, whole bool) {
+	switch kind := c.Field.Kind; {
+	case kind == arrow.BOOL:
+		return strconv.AppendBool(dst, c.Bool(row)), true
+	case arrow.IsSignedInteger(kind):
+		return strconv.AppendInt(dst, c.Int(row), 10), true
+	case arrow.IsUnsignedInteger(kind):
+		return strconv.AppendUint(dst, c.Uint(row), 10), true
+	}
+	return dst, false
+}
+
 func halfFloat(bits uint16) float64 {
 	exponent, fraction := int(bits>>10&0x1F), float64(bits&0x3FF)
 	sign := 1 - 2*float64(bits>>15)

@@ -20,14 +20,10 @@ import (
 
 // appendNumber writes the fewest digits that read back as the same value.
 func appendNumber(dst []byte, c *arrowipc.Column, row int) []byte {
-	switch kind := c.Field.Kind; {
-	case kind == arrow.BOOL:
-		return strconv.AppendBool(dst, c.Bool(row))
-	case arrow.IsSignedInteger(kind):
-		return strconv.AppendInt(dst, c.Int(row), 10)
-	case arrow.IsUnsignedInteger(kind):
-		return strconv.AppendUint(dst, c.Uint(row), 10)
-	case arrow.IsDecimal(kind):
+	if text, whole := c.FormatWhole(dst, row); whole {
+		return text
+	}
+	if arrow.IsDecimal(c.Field.Kind) {
 		return appendDecimal(dst, c, row)
 	}
 	value, format := c.Number(row), byte('f')

@@ -14,21 +14,15 @@ import (
 
 // appendNumber writes a numeric label as a person would. NaN is empty, which is no label.
 func appendNumber(dst []byte, c *arrowipc.Column, row int) []byte {
-	kind := c.Field.Kind
-	switch {
-	case kind == arrow.BOOL:
-		return strconv.AppendBool(dst, c.Bool(row))
-	case arrow.IsSignedInteger(kind):
-		return strconv.AppendInt(dst, c.Int(row), 10)
-	case arrow.IsUnsignedInteger(kind):
-		return strconv.AppendUint(dst, c.Uint(row), 10)
+	if text, whole := c.FormatWhole(dst, row); whole {
+		return text
 	}
 	switch value := c.Number(row); {
 	case math.IsNaN(value):
 		return dst
 	case value == 0: // of either sign
 		return append(dst, '0')
-	case kind == arrow.FLOAT32 && value != math.Trunc(value):
+	case c.Field.Kind == arrow.FLOAT32 && value != math.Trunc(value):
 		return strconv.AppendFloat(dst, value, 'f', -1, 32)
 	default:
 		return strconv.AppendFloat(dst, value, 'f', -1, 64)
