@@ -112,5 +112,9 @@ func classify(err error, right string) error {
 	if code, ok := errors.AsType[*kerr.Error](err); ok {
 		return fault.Code(code.Code, right, "")
 	}
+	if errors.As(err, new(*kgo.ErrFirstReadEOF)) {
+		// franz-go would blame the TLS or SASL settings, which have already served to join the group.
+		return errors.New("a broker closed the connection")
+	}
 	return err
 }

@@ -101,6 +101,14 @@ func TestOneFetchInflatesABoundedAmount(t *testing.T) {
 	decodes(t, maxMessages, crowded, 1, maxMessages+1)
 }
 
+func TestBatchThatInflatesPastTheLimitIsRefused(t *testing.T) {
+	const limit = 1 << 20
+	records := encoded(t, 0, compress.Zstd, repeated(1, limit))[batchHeaderBytes:]
+	if _, err := new(decoder).inflate(compress.Zstd, records, limit); !errors.Is(err, pipeline.ErrRefused) {
+		t.Fatalf("got the error %v", err)
+	}
+}
+
 func TestCompressionNeverGrowsABatch(t *testing.T) {
 	if plain, packed := encoded(t, 0, 0, repeated(1, 1)), encoded(t, 0, compress.Gzip, repeated(1, 1)); !bytes.Equal(plain, packed) {
 		t.Errorf("a batch of %d bytes became one of %d", len(plain), len(packed))

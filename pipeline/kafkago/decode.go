@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/segmentio/kafka-go/compress"
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/twmb/franz-go/pkg/kbin"
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -109,7 +110,7 @@ func (d *decoder) batch(from place, batch *kmsg.RecordBatch) error {
 		}
 	case attributes.Transactional() && slices.Contains(d.aborting, batch.ProducerID):
 	case end > d.next && batch.NumRecords > 0:
-		records, err := d.inflate(attributes, batch.Records)
+		records, err := d.inflate(attributes.Compression(), batch.Records, maxInflated)
 		if err != nil {
 			return err
 		}
@@ -128,8 +129,7 @@ func isAbortMarker(batch *kmsg.RecordBatch) bool {
 		len(marker.Key) >= 4 && binary.BigEndian.Uint16(marker.Key[2:]) == 0
 }
 
-func (d *decoder) inflate(attributes protocol.Attributes, records []byte) ([]byte, error) {
-	compression := attributes.Compression()
+func (d *decoder) inflate(compression compress.Compression, records []byte, limit int64) ([]byte, error) {
 	if compression == 0 {
 		return records, nil
 	}
@@ -140,13 +140,13 @@ func (d *decoder) inflate(attributes protocol.Attributes, records []byte) ([]byt
 	reader := codec.NewReader(bytes.NewReader(records))
 	defer reader.Close()
 	start := d.inflated.Len()
-	size, err := d.inflated.ReadFrom(io.LimitReader(reader, maxInflated+1))
+	size, err := d.inflated.ReadFrom(io.LimitReader(reader, limit+1))
 	if err != nil {
 		return nil, fmt.Errorf("%w: %v: %w", errDamaged, compression, err)
 	}
-	if size > maxInflated {
+	if size > limit {
 		d.inflated = bytes.Buffer{}
-		return nil, fault.Refused("it holds over %d MiB once decompressed", maxInflated>>20)
+		return nil, fault.Refused("it holds over %d MiB once decompressed", limit>>20)
 	}
 	return d.inflated.Bytes()[start:], nil
 }
