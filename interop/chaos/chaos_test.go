@@ -12,8 +12,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kadm"
-
 	"github.com/klproj/klproj/config"
 	"github.com/klproj/klproj/internal/kafkatest"
 )
@@ -164,53 +162,8 @@ func (r *trial) crashBroker() {
 		r.awaitPublished() // by the brokers that are left
 	}
 	must(r.T, r.kafka.Start())
-	kafkatest.Eventually(r, "all replicas to be in sync", func() bool {
-		topics, err := r.admin.Raw().ListTopicsWithInternal(r.Context())
-		inSync := err == nil
-		topics.EachPartition(func(p kadm.PartitionDetail) { inSync = inSync && p.Err == nil && len(p.ISR) == len(p.Replicas) })
-		return inSync
-	})
+	r.await("all replicas to be in sync", r.inSync)
 	r.faults["broker kill -9"]++
-}
-
-func (r *trial) awaitTakeOver() {
-	r.await("the others to take over", func() bool { return r.members() == instances-1 && r.caughtUp() })
-}
-
-func (r *trial) awaitPublished() {
-	r.await("the stage to catch up", func() bool {
-		return !slices.ContainsFunc(r.instances, (*instance).starting) && r.members() == instances && r.caughtUp()
-	})
-}
-
-func (r *trial) await(what string, done func() bool) {
-	r.Helper()
-	kafkatest.Eventually(r, what, func() bool {
-		time.Sleep(100 * time.Millisecond)
-		for _, in := range r.instances {
-			in.mustBeRunning()
-		}
-		return done()
-	})
-}
-
-// members counts the group's members, once it has settled.
-func (r *trial) members() int {
-	groups, err := r.admin.Raw().DescribeGroups(r.Context(), r.settings.Name)
-	if group := groups[r.settings.Name]; err == nil && group.State == "Stable" {
-		return len(group.Members)
-	}
-	return 0
-}
-
-func (r *trial) caughtUp() bool {
-	ends, done := r.input.ends()
-	offsets, err := r.admin.Raw().FetchOffsets(r.Context(), r.settings.Name)
-	for partition, end := range ends {
-		committed, _ := offsets.Lookup(r.settings.Input, int32(partition))
-		done = done && err == nil && committed.At >= end
-	}
-	return done
 }
 
 func must(t *testing.T, err error) {

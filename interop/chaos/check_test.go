@@ -4,6 +4,7 @@ package chaos
 
 import (
 	"bytes"
+	"errors"
 	"math"
 	"slices"
 	"strconv"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/ipc"
+	"github.com/twmb/franz-go/pkg/kadm"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
@@ -96,9 +98,12 @@ func (r *trial) checkMessage(m pipeline.Message, model *projector.Model) (ids []
 // awaitLearned waits out the learning again that follows a crash, which the offsets do not show.
 func (r *trial) awaitLearned() {
 	cluster := r.connect()
-	r.await("the checkpoints to count all rows", func() bool {
+	r.await("the checkpoints to count all rows", func(*kadm.Client) error {
 		set, err := pipeline.ReadStatistics(r.Context(), cluster, r.settings)
-		return err == nil && set != nil && set.Rows() >= int64(len(r.input.rows))
+		if err == nil && (set == nil || set.Rows() < int64(len(r.input.rows))) {
+			err = errors.New("rows are missing")
+		}
+		return err
 	})
 }
 
