@@ -14,7 +14,7 @@ const (
 	// maxLag is how far in ln H a tethered refit may trail a fresh fit, beyond the
 	// lead that a fresh fit gets from noise. Without it a wide model creeps after
 	// a change in steps too small to publish.
-	maxLag = 0.05
+	maxLag = 0.03
 	// axisSlack lets the axes keep their previous lengths through the small
 	// changes that new rows bring to weighAxes.
 	axisSlack = 0.25
