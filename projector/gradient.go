@@ -10,7 +10,8 @@ const (
 	// adamReach is about how far the first steps move a row of length 1.
 	adamReach = 0.1
 	// The decay rates of Adam's two moving averages, and its guard against dividing by zero.
-	adamBeta1, adamBeta2, adamEpsilon = 0.9, 0.999, 1e-12
+	// With the usual 0.999, the steep first steps would slow all of so short a run.
+	adamBeta1, adamBeta2, adamEpsilon = 0.9, 0.9, 1e-12
 )
 
 // fitGradient climbs the projected KL with Adam, from the user's start or from

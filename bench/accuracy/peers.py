@@ -6,6 +6,7 @@
 Splits, widths and classifiers are those of judge.py. Needs bench/accuracy/requirements.txt.
 """
 
+import io
 import json
 import os
 import resource
@@ -15,6 +16,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 
@@ -84,7 +86,8 @@ def sqfa_at(noise: float, train: pd.DataFrame, dims: int) -> Projection:
     torch.manual_seed(0)
     model = sqfa.model.SQFA(n_dim=x.shape[1], feature_noise=noise, n_filters=dims).double()
     model.fit_pca(X=x)
-    model.fit(X=x, y=torch.tensor(pd.factorize(train["label"])[0]), show_progress=False)
+    with redirect_stdout(io.StringIO()):  # it reports each stop
+        model.fit(X=x, y=torch.tensor(pd.factorize(train["label"])[0]), show_progress=False)
     filters = model.filters.detach().numpy()
     return lambda table: scaler.transform(features(table)) @ filters.T
 
