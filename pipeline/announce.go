@@ -2,7 +2,8 @@ package pipeline
 
 import (
 	"fmt"
-	"strings"
+
+	"github.com/klproj/klproj/internal/features"
 )
 
 // modelChanged hears of each decision of the model log before it takes effect.
@@ -28,11 +29,11 @@ func (s *Stage) announce(before, after *decision) {
 	m := after.inUse()
 	s.monitor.ModelInUse(m.Model, m.at, after.pinned != nil)
 	if before.newest == nil {
-		s.log.Info("the features are fixed", "count", len(after.features), "features", abridge(after.features))
+		s.log.Info("the features are fixed", "count", len(after.features), "features", features.Summary(after.features))
 	}
 	if before.newest == nil || before.inUse().Version != m.Version || (before.pinned == nil) != (after.pinned == nil) {
 		s.log.Info("publishing with a model", "version", m.Version, "pinned", after.pinned != nil,
-			"classes", len(m.Classes), "rows", rowsOf(m.Model), "kept", fmt.Sprintf("%.1f%%", 100*m.Diagnostics.Kept))
+			"classes", len(m.Classes), "rows", m.Rows(), "kept", fmt.Sprintf("%.1f%%", 100*m.Diagnostics.Kept))
 	}
 }
 
@@ -46,11 +47,4 @@ func (s *Stage) waiting(reason string) {
 	if news {
 		s.log.Info("no model yet", "reason", reason)
 	}
-}
-
-func abridge(names []string) string {
-	if n := len(names); n > 12 {
-		return strings.Join(names[:8], ", ") + ", ..., " + strings.Join(names[n-2:], ", ")
-	}
-	return strings.Join(names, ", ")
 }

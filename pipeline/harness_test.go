@@ -213,16 +213,9 @@ func (top *topology) awaitModel(in *instance) (m *projector.Model) {
 	top.t.Helper()
 	kafkatest.Eventually(top.t, "a model of all rows", func() bool {
 		m = in.Model()
-		return m != nil && rowsIn(m) == top.learnable(m.Features)
+		return m != nil && m.Rows() == top.learnable(m.Features)
 	})
 	return m
-}
-
-func rowsIn(m *projector.Model) (rows int64) {
-	for _, class := range m.Classes {
-		rows += class.Rows
-	}
-	return rows
 }
 
 func (top *topology) learnable(features []string) (n int64) {

@@ -39,7 +39,7 @@ type leader struct {
 func newLeader(s *Stage, l *layout, own map[int]*state, now time.Time) *leader {
 	ld := &leader{stage: s, layout: l, own: own, others: map[int]*state{}, searched: map[int]int64{}, refitted: now}
 	if d := s.models.decision.Load(); d.newest != nil {
-		ld.rows = rowsOf(d.newest.Model)
+		ld.rows = d.newest.Rows()
 	}
 	return ld
 }
@@ -84,7 +84,7 @@ func (ld *leader) step(ctx context.Context, now time.Time) error {
 	if !periodOver && (rows == 0 || rows < 2*ld.rows) {
 		return nil
 	}
-	if rows == rowsOf(d.newest.Model) && d.newest.Method == ld.stage.settings.Method {
+	if rows == d.newest.Rows() && d.newest.Method == ld.stage.settings.Method {
 		ld.refitted, ld.rows = now, rows
 		return nil
 	}
@@ -238,13 +238,6 @@ func (ld *leader) propose(ctx context.Context, model *projector.Model, d *decisi
 		return err
 	}
 	ld.stage.monitor.Refitted(took, kind == kindModel, nil)
-	ld.stage.log.Debug("refit", "version", model.Version, "rows", rowsOf(model), "took", took)
+	ld.stage.log.Debug("refit", "version", model.Version, "rows", model.Rows(), "took", took)
 	return ld.stage.models.catchUp(ctx)
-}
-
-func rowsOf(m *projector.Model) (rows int64) {
-	for _, class := range m.Classes {
-		rows += class.Rows
-	}
-	return rows
 }

@@ -73,7 +73,7 @@ func TestPinReachesEveryInstanceAndOutlastsRestartsAndRefits(t *testing.T) {
 	newest := func() int {
 		kafkatest.Eventually(t, "a refit", func() bool {
 			models := top.models()
-			return len(models) > 0 && rowsIn(models[len(models)]) == int64(len(top.sent))
+			return len(models) > 0 && models[len(models)].Rows() == int64(len(top.sent))
 		})
 		return len(top.models())
 	}

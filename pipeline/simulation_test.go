@@ -399,8 +399,8 @@ func (sim *simulation) checkModels() {
 			rows++
 		}
 	}
-	if rowsOf(m) != rows {
-		sim.t.Fatalf("the model counts %d rows, want %d", rowsOf(m), rows)
+	if m.Rows() != rows {
+		sim.t.Fatalf("the model counts %d rows, want %d", m.Rows(), rows)
 	}
 }
 

@@ -85,7 +85,7 @@ func TestSteadyStreamRenewsTheCountsAndKeepsTheVersion(t *testing.T) {
 	if m := top.awaitModel(stage); m.Version != first.Version || !reflect.DeepEqual(m.Matrix, first.Matrix) {
 		t.Errorf("version %d became %d", first.Version, m.Version)
 	}
-	if got := rowsIn(top.models()[first.Version]); got != int64(len(top.sent)) {
+	if got := top.models()[first.Version].Rows(); got != int64(len(top.sent)) {
 		t.Errorf("a reader of the log counts %d rows, want %d", got, len(top.sent))
 	}
 }

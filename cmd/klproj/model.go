@@ -103,7 +103,7 @@ func listModels(ctx context.Context, c modelCall) error {
 			lines = lines[:n-1]
 		}
 		lines = append(lines, line{m.Version, fmt.Sprintf("%d\t%s\t%s\t%d\t%d\t%.1f%%",
-			m.Version, at.UTC().Format(time.RFC3339), oneLine(m.Method), len(m.Classes), modelRows(m), 100*m.Diagnostics.Kept)})
+			m.Version, at.UTC().Format(time.RFC3339), oneLine(m.Method), len(m.Classes), m.Rows(), 100*m.Diagnostics.Kept)})
 	})
 	if err != nil {
 		return err
@@ -150,11 +150,4 @@ func unpinModel(ctx context.Context, c modelCall) error {
 	}
 	_, err := fmt.Fprintf(c.out, "%s follows its newest model\n", c.name)
 	return err
-}
-
-func modelRows(m *projector.Model) (rows int64) {
-	for _, class := range m.Classes {
-		rows += class.Rows
-	}
-	return rows
 }

@@ -39,7 +39,7 @@ func TestBrokerRunAndSendAsSeparateProcesses(t *testing.T) {
 	var shown string
 	kafkatest.Eventually(t, "a model of all rows, and all rows out", func() bool {
 		shown = klproj("model", "show").succeeds()
-		return modelRows(parseShown(t, shown)) == landsatRows && len(output())-1 >= landsatRows
+		return parseShown(t, shown).Rows() == landsatRows && len(output())-1 >= landsatRows
 	})
 	if served := fetchURL(t, stage.says(`"url":"(.*?)"`)+"/model"); served != shown {
 		t.Errorf("/model gives\n%.300s\nand model show\n%.300s", served, shown)
