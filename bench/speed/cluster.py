@@ -115,7 +115,8 @@ class Cluster:
     def klproj(self, source: str, name: str, *flags: str) -> Process:
         """Start a stage that writes to the topic with its own name."""
         command = [self.bench.klproj, "run", "--brokers", self.brokers, "--input", source, "--output", name]
-        command += ["--name", name, "--dims", str(DIMS), "--listen", "127.0.0.1:0", *flags]
+        command += ["--name", name, "--dims", str(DIMS), "--listen", "127.0.0.1:0"]
+        command += ["--session-timeout", "5m", *flags]  # a paused stage must keep its partitions
         return Process(command, self.bench.folder / f"{name}.log")
 
     def model(self, name: str, *arguments: str) -> bytes:

@@ -22,6 +22,7 @@ def run(brokers: str, source: str, name: str, model_file: str, classes: str, blo
         {
             "bootstrap.servers": brokers,
             "group.id": name,
+            "session.timeout.ms": 300_000,  # the benchmark pauses it between rounds
             "auto.offset.reset": "earliest",
             "enable.auto.commit": False,
             "enable.auto.offset.store": False,
