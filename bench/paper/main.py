@@ -13,7 +13,6 @@ import numpy as np
 import plots
 from gaussians import ROOT, Array, Gaussian, Library, Pair, Projection, library, retained, split_kl
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
-from sklearn.model_selection import cross_val_score
 from sklearn.svm import SVC
 
 WIDTHS = range(1, 11)
@@ -89,20 +88,19 @@ def labelled(classes: list[Array], projection: Projection) -> tuple[Array, Array
     return projection(np.vstack(classes)), np.repeat([1, 2], [len(rows) for rows in classes])
 
 
-def classification(klproj: Library, folder: Path, folds: int) -> None:
+def classification(klproj: Library, folder: Path) -> None:
     rows, panels = [], []
     for regime, ratio in REGIMES.items():
         sample, panel = Sample(0, ratio), {}
         for name, method in SAMPLED_METHODS.items():
             projection = klproj.fit(sample.estimates, method, 2)
             train = labelled(sample.train, projection)
-            validated = f"{100 * cross_val_score(SVC(), *train, cv=folds).mean():.2f}" if folds else "not run"
             tested = 100 * SVC().fit(*train).score(*labelled(sample.test, projection))
             kept, full = retained(sample.estimates, projection), sum(split_kl(*sample.estimates))
-            rows.append([regime, name, f"{kept:.1f} of {full:.1f}", validated, f"{tested:.2f}"])
+            rows.append([regime, name, f"{kept:.1f} of {full:.1f}", f"{tested:.2f}"])
             panel[f"{regime}: {name}"] = [projection(x) for x in sample.test]
         panels.append(panel)
-    table("From 6 dimensions to 2, with an RBF SVC", ["regime", "method", "KL", "cross-validated %", "test %"], rows)
+    table("From 6 dimensions to 2, with an RBF SVC", ["regime", "method", "KL", "test %"], rows)
     plots.grid(folder / "paper-scatter.png", "Test rows, from 6 dimensions to 2", panels, plots.scatter)
 
 
@@ -127,12 +125,11 @@ def many_draws(klproj: Library) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--figures", type=Path, default=ROOT / "docs/images", help="folder for the figures")
-    parser.add_argument("--folds", type=int, default=10, help="cross-validation folds for the SVC; 0 is far quicker")
     arguments = parser.parse_args()
     arguments.figures.mkdir(parents=True, exist_ok=True)
     with library() as klproj:
         density_separation(klproj, arguments.figures)
-        classification(klproj, arguments.figures, arguments.folds)
+        classification(klproj, arguments.figures)
         many_draws(klproj)
 
 
