@@ -6,6 +6,7 @@ import (
 	"flag"
 	"log/slog"
 	"math"
+	"net/http"
 	"net/http/httptest"
 	"strconv"
 	"strings"
@@ -162,7 +163,7 @@ func (in *instance) refuses(phrases ...string) {
 
 func (in *instance) get(path string) (int, string) {
 	response := httptest.NewRecorder()
-	in.Handler().ServeHTTP(response, httptest.NewRequest("GET", "http://127.0.0.1"+path, nil))
+	in.Handler().ServeHTTP(response, httptest.NewRequest(http.MethodGet, "http://127.0.0.1"+path, nil))
 	return response.Code, response.Body.String()
 }
 

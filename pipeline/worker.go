@@ -149,7 +149,7 @@ func (p *partition) computeFrom(ctx context.Context, from int64, send func(*deli
 	}(from)
 	defer func() {
 		stop()
-		for range fetches { //nolint:revive // waits for the fetcher to end
+		for range fetches { // until the fetcher has ended
 		}
 	}()
 
