@@ -57,6 +57,7 @@ func TestChaos(t *testing.T) {
 	for _, delivery := range []string{config.AtLeastOnce, config.ExactlyOnce} {
 		t.Run(delivery, func(t *testing.T) {
 			r := newTrial(t, kafka, binary, delivery, rows)
+			defer func() { t.Logf("faults: %v", r.faults) }()
 			schedule := r.schedule(repeats)
 			// Each fault strikes while its share of the rows is flowing, and the stage must get
 			// through those before the next.
@@ -71,7 +72,6 @@ func TestChaos(t *testing.T) {
 			for _, in := range r.instances {
 				in.stop()
 			}
-			t.Logf("faults: %v", r.faults)
 			r.checkOutput()
 			r.checkStatistics()
 		})

@@ -3,6 +3,7 @@
 package chaos
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -31,11 +32,14 @@ func newInstance(r *trial, binary string) *instance {
 	in := &instance{trial: r, binary: binary, proxy: kafkatest.NewProxy(r, r.kafka.Brokers()), log: log}
 	in.start()
 	r.Cleanup(func() {
+		if text := in.logged(); r.Failed() {
+			// SIGQUIT has Go print its goroutines.
+			_ = errors.Join(in.process.Process.Signal(syscall.SIGCONT), in.process.Process.Signal(syscall.SIGQUIT))
+			<-in.exited
+			r.Logf("an instance's log ends:\n%s", in.logged()[max(len(text)-8000, 0):])
+		}
 		in.kill()
 		_ = log.Close()
-		if text := in.logged(); r.Failed() {
-			r.Logf("an instance's log ends:\n%s", text[max(len(text)-8000, 0):])
-		}
 	})
 	return in
 }

@@ -161,11 +161,6 @@ func TestWorkInHandOutlastsASessionInARebalance(t *testing.T) {
 		r.must(publisher.Publish(r.ctx, texts(r.output, "a"), 1))
 		r.must(publisher.Close(r.ctx))
 		first.leave()
-		for {
-			if after := second.next(); len(after.Partitions()) > 0 {
-				r.claim(after, 1)
-				return
-			}
-		}
+		r.claim(second.next(), 1)
 	})
 }
