@@ -84,6 +84,11 @@ func (p *publisher) committed(ctx context.Context) (offset int64, err error) {
 		offset = reply.Topics[0].Partitions[0].Offset
 		return fault.Code(reply.Topics[0].Partitions[0].ErrorCode, "Describe the topic", "")
 	})
+	if errors.Is(err, kerr.UnstableOffsetCommit) {
+		// Going on would be wrong: the next commit could settle that transaction the other way.
+		err = fmt.Errorf("the broker holds an unfinished transaction on the group's offset (%w); "+
+			"if this lasts, look for a hanging transaction with kafka-transactions.sh find-hanging", err)
+	}
 	return offset, err
 }
 

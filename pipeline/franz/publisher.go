@@ -69,7 +69,7 @@ func (p *publisher) attempt(ctx context.Context, step func(context.Context) erro
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
-	case bounded.Err() != nil:
+	case bounded.Err() != nil && !errors.As(err, new(*kerr.Error)):
 		return fmt.Errorf("the brokers did not finish it within %v", attemptTimeout)
 	}
 	return err
