@@ -22,6 +22,9 @@ var (
 )
 
 const (
+	// A lone Kafka 4.3.1 node that is killed while it commits a transaction can drop the markers as
+	// it restarts, and so leave the transaction hanging for good.
+	brokers        = 3
 	instances      = 3
 	partitions     = 6
 	sessionTimeout = 2 * time.Second
@@ -42,15 +45,15 @@ type trial struct {
 func TestMain(m *testing.M) { kafkatest.Main(m) }
 
 func TestChaos(t *testing.T) {
-	nodes, rows, repeats := 1, 100_000, 1
+	rows, repeats := 100_000, 1
 	if *long {
-		nodes, rows, repeats = 3, 1_000_000, 8
+		rows, repeats = 1_000_000, 8
 	}
 	binary := filepath.Join(t.TempDir(), "klproj")
 	if output, err := exec.Command("go", "build", "-o", binary, "../../cmd/klproj").CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
-	kafka, err := kafkatest.StartKafka(nodes, nil)
+	kafka, err := kafkatest.StartKafka(brokers, nil)
 	must(t, err)
 	t.Cleanup(kafka.Close)
 
@@ -157,10 +160,8 @@ func (r *trial) cutAll() {
 }
 
 func (r *trial) crashBroker() {
-	r.kafka.Kill(r.random.IntN(len(r.kafka.Brokers())))
-	if len(r.kafka.Brokers()) > 1 {
-		r.awaitPublished() // by the brokers that are left
-	}
+	r.kafka.Kill(r.random.IntN(brokers))
+	r.awaitPublished() // by the brokers that are left
 	must(r.T, r.kafka.Start())
 	r.await("all replicas to be in sync", r.inSync)
 	r.faults["broker kill -9"]++

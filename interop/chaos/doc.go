@@ -2,5 +2,5 @@
 // connections and a broker's crash, in both delivery modes, and checks every row and the statistics.
 //
 //	go test -tags interop ./interop/chaos -v                     # the short form
-//	go test -tags interop ./interop/chaos -v -timeout 1h -long   # a million rows on three brokers
+//	go test -tags interop ./interop/chaos -v -timeout 1h -long   # a million rows, eight times the faults
 package chaos
