@@ -24,7 +24,8 @@ type Cluster interface {
 	Bounds(ctx context.Context, topic string, partition int) (start, end int64, err error)
 
 	// Fetch returns committed messages from offset on, about a megabyte of them or one larger
-	// batch. With nothing to read it waits up to half a second and returns none.
+	// batch. With nothing to read it waits up to half a second and returns none. Only then is
+	// Next still offset: a fetch that the broker throttles is waited out and made again.
 	Fetch(ctx context.Context, topic string, partition int, offset int64) (Fetched, error)
 
 	// Produce writes messages outside any transaction and waits for all in-sync replicas. The

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/klproj/klproj/config"
+	"github.com/klproj/klproj/internal/arrowtest"
 	"github.com/klproj/klproj/internal/kafkatest"
 	"github.com/klproj/klproj/internal/stagetest"
 	"github.com/klproj/klproj/pipeline"
@@ -55,6 +56,39 @@ func TestInputThatExpiresDuringWarmUpIsNoticed(t *testing.T) {
 	top.start().refuses("2 messages", "0 not learned and 2 not published")
 }
 
+func TestCheckpointStandsInForAnExpiredGroupOffset(t *testing.T) {
+	top := newTopology(t, config.ExactlyOnce, 1)
+	top.settings.RefitEvery = time.Hour
+	top.send(3)
+	// The checkpoint of all rows comes while the output is held up, and no input follows it.
+	cluster := &watched{Cluster: connect(t, top.settings), gate: make(chan struct{})}
+	stage := top.startOn(cluster)
+	top.awaitModel(stage)
+	top.awaitStatistics()
+	close(cluster.gate)
+	top.checkOutput()
+	stage.stop()
+
+	_, err := top.Raw().DeleteGroup(t.Context(), top.settings.Name)
+	arrowtest.Must(t, err)
+	top.send(1)
+	top.start().logs("the group's offset has expired or was deleted")
+	top.checkAll()
+}
+
+func TestRejectedTopicIsMadeAgainIfDeleted(t *testing.T) {
+	inBothModes(t, func(t *testing.T, delivery string) {
+		top := newTopology(t, delivery, 1)
+		top.send(3)
+		top.start()
+		top.checkOutput()
+		top.DeleteTopic(top.topic("rejected"))
+		top.Produce(slices.Concat(top.draw(1, 30), []pipeline.Message{top.raw([]byte("not Arrow"))}, top.draw(1, 30))...)
+		top.checkAll()
+		top.await(top.topic("rejected"), 1)
+	})
+}
+
 func TestMessagesOverTheBrokersLimitDoNotWedgeThePartition(t *testing.T) {
 	inBothModes(t, func(t *testing.T, delivery string) {
 		top := newTopology(t, delivery, 1)
@@ -84,8 +118,11 @@ func TestLimitLoweredWhileTheStageRuns(t *testing.T) {
 		top.start()
 		top.checkOutput()
 		top.Set(top.settings.Output, "max.message.bytes", "5000")
-		top.send(20)
+		top.Produce(slices.Concat(top.draw(10, 30), []pipeline.Message{top.raw([]byte("not Arrow"))}, top.draw(10, 30))...)
 		top.checkAll()
+		if n := len(top.await(top.topic("rejected"), 1)); n != 1 {
+			t.Errorf("one message was rejected %d times", n)
+		}
 	})
 }
 

@@ -82,6 +82,10 @@ func (p *partition) claim(ctx context.Context, assignment Assignment) (Publisher
 	if committed < 0 {
 		p.published = p.resume
 	}
+	if committed < 0 && p.resume > p.state.first && p.acknowledged.Load() < 0 {
+		p.stage.log.Warn("the group's offset has expired or was deleted: publishing from where the checkpoint had got to",
+			"partition", p.number, "offset", p.resume)
+	}
 	if p.unsaved && committed > p.state.first {
 		p.stage.log.Warn("the partition has been published before and has no checkpoint: learning it again, without any rows that have expired",
 			"partition", p.number, "offset", p.state.first)
@@ -138,7 +142,7 @@ func (p *partition) recoverPosition(ctx context.Context, send func(*delivery)) e
 
 	// A topic that is only compacted loses nothing but values that later ones replace.
 	if !hasPolicy(l.input, "compact") || hasPolicy(l.input, "delete") {
-		if err := p.expired(position, start); err != nil {
+		if err := p.expired(min(p.state.learned, p.published), start); err != nil {
 			return err
 		}
 	}

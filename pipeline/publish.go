@@ -5,13 +5,20 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/klproj/klproj/config"
 )
 
 // publish sends a delivery in as few record batches as the topics allow, and recycles it.
 func (p *partition) publish(ctx context.Context, publisher Publisher, d *delivery) error {
 	limit := min(messageLimit(p.layout.output), messageLimit(p.layout.rejected))
 	for from := 0; ; {
-		to := from + fitting(d.messages[from:], limit)
+		run := d.messages[from:]
+		if p.stage.settings.Delivery == config.AtLeastOnce {
+			// With no transaction, one topic could take its part and see it again in the retry.
+			run = run[:sameTopic(run)]
+		}
+		to := from + fitting(run, limit)
 		if err := p.publishRange(ctx, publisher, d, from, to); err != nil {
 			return err
 		}
@@ -20,6 +27,16 @@ func (p *partition) publish(ctx context.Context, publisher Publisher, d *deliver
 			return nil
 		}
 	}
+}
+
+// sameTopic counts the leading messages that go to one topic.
+func sameTopic(messages []Message) int {
+	for i := range messages {
+		if messages[i].Topic != messages[0].Topic {
+			return i
+		}
+	}
+	return len(messages)
 }
 
 // publishRange publishes some of a delivery's messages. If the broker refuses them, it narrows

@@ -22,8 +22,8 @@ type shelf struct {
 
 // savedAt tells one state of a partition from another.
 type savedAt struct {
-	learned int64
-	fixed   bool
+	learned, published int64
+	fixed              bool
 }
 
 // refresh takes in what others have written since the shelf last looked: a former owner, or a
@@ -58,23 +58,23 @@ func (sh *shelf) adopt(found *search) {
 	sh.older = slices.DeleteFunc(sh.older, func(c stored) bool { return c == found.found })
 	sh.newest, sh.newestAt, sh.saved = found.found, found.start, nil
 	if found.found.Partition == sh.home && len(found.faults) == 0 {
-		sh.saved = &savedAt{found.state.learned, found.state.fixed}
+		sh.saved = &savedAt{found.state.learned, found.checkpoint.Published, found.state.fixed}
 	}
 }
 
 // current tells whether the newest checkpoint holds this state, and is still quick to find.
 // Where partitions share a home, a busy one buries the checkpoint of an idle one.
-func (sh *shelf) current(s *state, l *layout) bool {
+func (sh *shelf) current(s *state, published int64, l *layout) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	sharers := (l.input.Partitions + l.state.Partitions - 1) / l.state.Partitions
 	buried := sharers > 1 && sh.read-sh.newestAt > int64(4*sh.newest.Chunks*sharers)
-	return sh.saved != nil && *sh.saved == savedAt{s.learned, s.fixed} && !buried
+	return sh.saved != nil && *sh.saved == savedAt{s.learned, published, s.fixed} && !buried
 }
 
 // save writes a checkpoint if the newest is out of date, and returns its size.
 func (sh *shelf) save(ctx context.Context, l *layout, s *state, published int64) (int, error) {
-	if _, err := sh.refresh(ctx, l); err != nil || sh.current(s, l) {
+	if _, err := sh.refresh(ctx, l); err != nil || sh.current(s, published, l) {
 		return 0, err
 	}
 	c := checkpoint{Shape: l.shape, Published: published, Older: sh.older}
@@ -99,7 +99,7 @@ func (sh *shelf) save(ctx context.Context, l *layout, s *state, published int64)
 	tombstones := sh.tombstones(l, start)
 	obsolete := len(sh.older)
 	sh.older, sh.newest, sh.newestAt = c.Older, stored{r.name, sh.home, len(chunks)}, sh.read
-	sh.saved = &savedAt{c.Learned, c.Fixed}
+	sh.saved = &savedAt{c.Learned, published, c.Fixed}
 	sh.read += int64(len(chunks))
 
 	if err := produceAll(ctx, l.cluster, l.state, tombstones); err != nil {

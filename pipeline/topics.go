@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -36,6 +37,14 @@ func (l *layout) checkInput(ctx context.Context) error {
 	now := l.shape
 	now.InputID = input.ID
 	return now.admits(l.shape, l.name)
+}
+
+// destinationDeleted tells whether a topic that the stage publishes to is gone.
+func (l *layout) destinationDeleted(ctx context.Context) bool {
+	return slices.ContainsFunc([]string{l.output.Name, l.rejected.Name}, func(name string) bool {
+		_, err := l.cluster.Topic(ctx, name)
+		return errors.Is(err, ErrNoTopic)
+	})
 }
 
 // prepareTopics describes the stage's topics, and creates those that are missing but the input.
@@ -94,15 +103,18 @@ func compacted() map[string]string {
 }
 
 // outputSettings follows the input. The output carries its timestamps, so a shorter retention
-// would delete a backlog as soon as it was published.
+// would delete a backlog as soon as it was published, and a limit on their age would refuse it.
 func outputSettings(input Topic) map[string]string {
 	settings := map[string]string{}
-	for _, key := range []string{
-		"cleanup.policy", "retention.ms", "max.message.bytes",
-		"message.timestamp.before.max.ms", "message.timestamp.after.max.ms",
-	} {
+	for _, key := range []string{"cleanup.policy", "retention.ms", "max.message.bytes"} {
 		if value, ok := input.Settings[key]; ok {
 			settings[key] = value
+		}
+	}
+	// Older brokers know neither of these.
+	for _, key := range []string{"message.timestamp.before.max.ms", "message.timestamp.after.max.ms"} {
+		if _, ok := input.Settings[key]; ok {
+			settings[key] = strconv.FormatInt(math.MaxInt64, 10)
 		}
 	}
 	return settings

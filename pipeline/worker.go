@@ -75,6 +75,10 @@ func (p *partition) consume(ctx context.Context, assignment Assignment) error {
 		if !passing(err) {
 			return err
 		}
+		if errors.Is(err, ErrNoTopic) && p.layout.destinationDeleted(ctx) {
+			p.stage.log.Warn("a topic was deleted: rejoining the group to make it again", "reason", err)
+			return err
+		}
 		if err := trouble.pause(ctx, err); err != nil {
 			return err
 		}

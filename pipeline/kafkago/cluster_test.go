@@ -7,6 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kmsg"
+
 	"github.com/klproj/klproj/config"
 	"github.com/klproj/klproj/internal/broker"
 	"github.com/klproj/klproj/pipeline"
@@ -43,6 +46,24 @@ func TestServerOfAnotherKindIsNamedAndPassedOver(t *testing.T) {
 	t.Cleanup(b.Close)
 	if err := connect(t, addr, b.Addr()).CreateTopic(t.Context(), pipeline.Topic{Name: "a"}); err != nil {
 		t.Error(err)
+	}
+}
+
+func TestThrottledFetchDoesNotPassForAnEmptyLog(t *testing.T) {
+	b, err := kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(1, "a"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(b.Close)
+	cluster := connect(t, b.ListenAddrs()...)
+	if err := cluster.Produce(t.Context(), []pipeline.Message{{Topic: "a", Value: []byte("x")}}); err != nil {
+		t.Fatal(err)
+	}
+	b.ControlKey(kmsg.Fetch.Int16(), func(request kmsg.Request) (kmsg.Response, error, bool) { //nolint:revive // kfake's signature
+		return &kmsg.FetchResponse{Version: request.GetVersion(), ThrottleMillis: 1}, nil, true
+	})
+	if fetched, err := cluster.Fetch(t.Context(), "a", 0, 0); err != nil || len(fetched.Messages) != 1 {
+		t.Errorf("got %d messages and the error %v", len(fetched.Messages), err)
 	}
 }
 

@@ -90,9 +90,11 @@ func (d *decoder) decode(from place, offset int64, data []byte, aborted []aborte
 	return nil
 }
 
+const wayPast = "to go on without it, delete the records up to its end and give --on-expired continue"
+
 func readBatch(batch *kmsg.RecordBatch, data []byte, size int) error {
 	if format := data[formatAt]; format != 2 {
-		return fault.Refused("it has message format %d, and only format 2 (Kafka 0.11 and later) can be read", format)
+		return fault.Refused("it has message format %d, and only format 2 (Kafka 0.11 and later) can be read: "+wayPast, format)
 	}
 	if batch.ReadFrom(data[:size]) != nil || uint32(batch.CRC) != crc32.Checksum(data[checksumEnd:size], castagnoli) {
 		return errDamaged
@@ -146,7 +148,7 @@ func (d *decoder) inflate(compression compress.Compression, records []byte, limi
 	}
 	if size > limit {
 		d.inflated = bytes.Buffer{}
-		return nil, fault.Refused("it holds over %d MiB once decompressed", limit>>20)
+		return nil, fault.Refused("it holds over %d MiB once decompressed: "+wayPast, limit>>20)
 	}
 	return d.inflated.Bytes()[start:], nil
 }

@@ -58,20 +58,21 @@ func (c *cluster) fetch(ctx context.Context, from place, offset int64, memory *f
 	c.mu.Unlock()
 
 	var reply kmsg.FetchResponse
-	err = c.pool.use(ctx, addr, requestTimeout, func(conn *conn) error {
-		reply.Version = conn.versions[protocol.Fetch]
-		return conn.exchange(fetchRequest(reply.Version, from, offset, size), &reply, &memory.reply)
-	})
-	if err != nil {
-		return pipeline.Fetched{}, c.leaderFailed(ctx, from.topic, from.partition, err)
-	}
-	if reply.ErrorCode == 0 && len(reply.Topics) == 0 && reply.ThrottleMillis > 0 {
-		// A broker answers so to a client that is over its quota.
+	for {
+		err = c.pool.use(ctx, addr, requestTimeout, func(conn *conn) error {
+			reply = kmsg.FetchResponse{Version: conn.versions[protocol.Fetch]}
+			return conn.exchange(fetchRequest(reply.Version, from, offset, size), &reply, &memory.reply)
+		})
+		if err != nil {
+			return pipeline.Fetched{}, c.leaderFailed(ctx, from.topic, from.partition, err)
+		}
+		if reply.ErrorCode != 0 || len(reply.Topics) > 0 || reply.ThrottleMillis == 0 {
+			break
+		}
+		// A client over its quota gets an empty reply, which must not pass for an empty log.
 		if err := pause(ctx, time.Duration(reply.ThrottleMillis)*time.Millisecond); err != nil {
 			return pipeline.Fetched{}, err
 		}
-		end, err := c.offset(ctx, from.topic, from.partition, latest)
-		return pipeline.Fetched{Next: offset, End: end}, err
 	}
 	part, err := onlyPartition(&reply)
 	if err != nil {
