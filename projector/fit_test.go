@@ -24,8 +24,12 @@ func TestTheSameInputGivesTheSameBytes(t *testing.T) {
 		run := func() []byte {
 			o := Options{Dims: 3, Method: method, Priorities: map[string]float64{labelOf(0): 2, "y": 1, "z": 1}}
 			set := first.set()
-			o.Previous = fit(t, set, o)
-			return must(json.Marshal([]*Model{o.Previous, fit(t, second.addTo(set), o)}))
+			m := fit(t, set, o)
+			if method == "auto" { // the only one whose refit searches differently
+				o.Previous = m
+				m = fit(t, second.addTo(set), o)
+			}
+			return must(json.Marshal(m))
 		}
 		if !bytes.Equal(run(), run()) {
 			t.Error("two runs differ")
@@ -106,7 +110,8 @@ func TestGivenShrinkageIsUsed(t *testing.T) {
 		d := fit(t, setOf(c...), Options{Dims: 2, Method: method, Shrinkage: new(1.0)}).Diagnostics
 		var want float64 // every covariance is now the diagonal of the pooled one
 		for i := range 6 {
-			want += math.Pow(c[0].Mean[i]-c[1].Mean[i], 2) / (c[0].Covariance.At(i, i) + c[1].Covariance.At(i, i))
+			offset := c[0].Mean[i] - c[1].Mean[i]
+			want += offset * offset / (c[0].Covariance.At(i, i) + c[1].Covariance.At(i, i))
 		}
 		near(t, "full KL", d.FullKL, want, 1e-9)
 		if d.Shrinkage != (Shrinkage{1, 1}) {

@@ -34,7 +34,10 @@ func TestFormatOneStillOpens(t *testing.T) {
 }
 
 func TestParseModelAcceptsWhatEditorsAndLaterVersionsAdd(t *testing.T) {
-	must(ParseModel([]byte("\uFEFF" + strings.Replace(smallestModel, "{", "{\r\n\"note\": [1],", 1))))
+	m, err := ParseModel([]byte("\uFEFF" + strings.Replace(smallestModel, "{", "{\r\n\"note\": [1],", 1)))
+	if err != nil || !slices.Equal(m.Matrix[0], []float64{1, 2}) {
+		t.Errorf("got %v, %v", m, err)
+	}
 }
 
 func TestParseModelNamesWhatIsWrong(t *testing.T) {

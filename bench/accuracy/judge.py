@@ -6,6 +6,7 @@
 
 Each file has a `label` column; every other column is a feature. Needs pandas and scikit-learn.
 """
+
 import json
 import subprocess
 import sys
@@ -68,7 +69,11 @@ def peer(name: str, train: pd.DataFrame, dims: int) -> Projection:
 
 
 def scores(project: Projection, train: pd.DataFrame, test: pd.DataFrame) -> list[float]:
-    classifiers = LogisticRegression(max_iter=200), QuadraticDiscriminantAnalysis(reg_param=1e-3), KNeighborsClassifier(15)
+    classifiers = (
+        LogisticRegression(max_iter=200),
+        QuadraticDiscriminantAnalysis(reg_param=1e-3),
+        KNeighborsClassifier(15),
+    )
     return [100 * c.fit(project(train), train["label"]).score(project(test), test["label"]) for c in classifiers]
 
 
