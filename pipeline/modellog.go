@@ -20,7 +20,8 @@ const (
 	// cannot fork one. Its key is unique, so compaction keeps it.
 	kindModel = "model"
 	// kindFigures renews the newest model's row counts and diagnostics, after a refit that kept
-	// its matrix. Its key is always the same, so compaction keeps only the last.
+	// its matrix. A version's figures share a key, and the last wins, as it does in compaction.
+	// If that was a stale leader's, the true one sees other row counts than its own, and refits.
 	kindFigures = "figures"
 	// kindPin is a copy of the model to use instead of the newest, or null to stop that.
 	kindPin = "pin"
@@ -174,7 +175,7 @@ func (d *decision) take(r *record) error {
 
 	case kindFigures:
 		var f figures
-		if err := json.Unmarshal(r.payload, &f); err != nil || d.newest == nil || f.Version != d.newest.Version || progress < d.progress {
+		if err := json.Unmarshal(r.payload, &f); err != nil || d.newest == nil || f.Version != d.newest.Version {
 			return err
 		}
 		m, renewed := *d.newest.Model, *d.newest
@@ -219,8 +220,8 @@ func appendToLog(ctx context.Context, cluster Cluster, topic Topic, kind string,
 	}
 	id := newRecordID()
 	r := record{name: kind + "/" + id, payload: payload, headers: headers}
-	if kind == kindFigures {
-		r.name = kind
+	if f, ok := value.(figures); ok {
+		r.name = kind + "/" + strconv.Itoa(f.Version)
 	}
 	return produceAll(ctx, cluster, topic, r.chunks(id, topic, 0))
 }

@@ -43,7 +43,9 @@ func (p *publisher) takeOver(ctx context.Context) error {
 	}
 	p.disconnect()
 	alive, stop := context.WithCancel(p.cluster.alive)
-	client, err := kgo.NewClient(slices.Concat(p.cluster.options, []kgo.Opt{kgo.TransactionalID(p.id), kgo.WithContext(alive)})...)
+	// franz-go writes to the list of codecs, so clients cannot share that option.
+	own := []kgo.Opt{kgo.TransactionalID(p.id), kgo.WithContext(alive), kgo.ProducerBatchCompression(p.cluster.compression)}
+	client, err := kgo.NewClient(slices.Concat(p.cluster.options, own)...)
 	if err != nil {
 		stop()
 		return err

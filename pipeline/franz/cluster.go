@@ -37,9 +37,10 @@ const (
 
 type cluster struct {
 	pipeline.Cluster
-	options []kgo.Opt
-	alive   context.Context
-	cancel  context.CancelFunc
+	options     []kgo.Opt
+	compression kgo.CompressionCodec
+	alive       context.Context
+	cancel      context.CancelFunc
 }
 
 // generation is what kafkago's assignments offer beyond [pipeline.Assignment].
@@ -66,7 +67,7 @@ func New(settings config.Kafka) (pipeline.Cluster, error) {
 		return nil, err
 	}
 	alive, cancel := context.WithCancel(context.Background())
-	return &cluster{Cluster: base, options: options, alive: alive, cancel: cancel}, nil
+	return &cluster{Cluster: base, options: options, compression: codec(settings.Compression), alive: alive, cancel: cancel}, nil
 }
 
 func (c *cluster) Join(ctx context.Context, group, topic string, work func(context.Context, pipeline.Assignment) error) error {
@@ -84,6 +85,12 @@ func (c *cluster) Close() error {
 	return c.Cluster.Close()
 }
 
+func codec(name string) kgo.CompressionCodec {
+	return map[string]kgo.CompressionCodec{
+		"gzip": kgo.GzipCompression(), "snappy": kgo.SnappyCompression(), "lz4": kgo.Lz4Compression(), "zstd": kgo.ZstdCompression(),
+	}[name]
+}
+
 func producerOptions(settings config.Kafka) ([]kgo.Opt, error) {
 	// Later versions change the producer's epoch with every transaction. With these it stays as
 	// the claim left it, so the requests that this package sends itself can name it.
@@ -93,9 +100,6 @@ func producerOptions(settings config.Kafka) ([]kgo.Opt, error) {
 	versions.SetMaxKeyVersion(kmsg.EndTxn.Int16(), 4)
 	versions.SetMaxKeyVersion(kmsg.OffsetFetch.Int16(), 7)
 
-	compression := map[string]kgo.CompressionCodec{
-		"gzip": kgo.GzipCompression(), "snappy": kgo.SnappyCompression(), "lz4": kgo.Lz4Compression(), "zstd": kgo.ZstdCompression(),
-	}
 	options := []kgo.Opt{
 		kgo.SeedBrokers(settings.Brokers...),
 		kgo.ClientID("klproj"),
@@ -110,7 +114,6 @@ func producerOptions(settings config.Kafka) ([]kgo.Opt, error) {
 		kgo.ManualFlushing(),
 		kgo.MaxBufferedRecords(1 << 30),
 		kgo.ProducerBatchMaxBytes(maxBatchBytes),
-		kgo.ProducerBatchCompression(compression[settings.Compression]),
 	}
 	secure, err := settings.TLSConfig()
 	if err != nil {
