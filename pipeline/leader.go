@@ -84,7 +84,7 @@ func (ld *leader) step(ctx context.Context, now time.Time) error {
 	if !periodOver && (rows == 0 || rows < 2*ld.rows) {
 		return nil
 	}
-	if rows == d.newest.Rows() && d.newest.Method == ld.stage.settings.Method {
+	if rows == d.newest.Rows() && d.newest.Method == ld.stage.settings.Method && !ld.stage.models.figuresTorn() {
 		ld.refitted, ld.rows = now, rows
 		return nil
 	}

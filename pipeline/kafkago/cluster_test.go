@@ -1,6 +1,7 @@
 package kafkago
 
 import (
+	"errors"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -59,11 +60,31 @@ func TestThrottledFetchDoesNotPassForAnEmptyLog(t *testing.T) {
 	if err := cluster.Produce(t.Context(), []pipeline.Message{{Topic: "a", Value: []byte("x")}}); err != nil {
 		t.Fatal(err)
 	}
-	b.ControlKey(kmsg.Fetch.Int16(), func(request kmsg.Request) (kmsg.Response, error, bool) { //nolint:revive // kfake's signature
+	b.ControlKey(kmsg.Fetch.Int16(), func(request kmsg.Request) (kmsg.Response, error, bool) {
 		return &kmsg.FetchResponse{Version: request.GetVersion(), ThrottleMillis: 1}, nil, true
 	})
 	if fetched, err := cluster.Fetch(t.Context(), "a", 0, 0); err != nil || len(fetched.Messages) != 1 {
 		t.Errorf("got %d messages and the error %v", len(fetched.Messages), err)
+	}
+}
+
+func TestOneHangUpIsNotTakenForAMissingLogin(t *testing.T) {
+	for _, secured := range []bool{false, true} {
+		options := []kfake.Opt{kfake.NumBrokers(1), kfake.SeedTopics(1, "a")}
+		if secured {
+			options = append(options, kfake.EnableSASL(), kfake.Superuser("PLAIN", "user", "password"))
+		}
+		b, err := kfake.NewCluster(options...)
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(b.Close)
+		b.ControlKey(kmsg.Metadata.Int16(), func(kmsg.Request) (kmsg.Response, error, bool) {
+			return nil, net.ErrClosed, true
+		})
+		if _, err := connect(t, b.ListenAddrs()...).Topic(t.Context(), "a"); errors.Is(err, pipeline.ErrRefused) != secured {
+			t.Errorf("with SASL %v at the broker, got the error %v", secured, err)
+		}
 	}
 }
 

@@ -1,6 +1,7 @@
 package kafkago
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -70,7 +71,7 @@ func (d *dialer) missingLogin(ctx context.Context, addr string) error {
 	if err == nil {
 		c.close()
 		if offer.ErrorCode == 0 || offer.ErrorCode == kerr.UnsupportedSaslMechanism.Code {
-			return fault.Refused("broker %s expects a SASL login (%s), and none is set", addr, strings.Join(offer.Mechanisms, ", "))
+			return fault.Refused("broker %s expects a SASL login (%s), and none is set", addr, cmp.Or(strings.Join(offer.Mechanisms, ", "), "PLAIN"))
 		}
 	}
 	return nil

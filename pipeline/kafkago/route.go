@@ -59,11 +59,21 @@ func (c *cluster) anyBroker(ctx context.Context, ask func(addr string) error) er
 func (c *cluster) describe(ctx context.Context, topic string) (layout, error) {
 	var reply kmsg.MetadataResponse
 	err := c.anyBroker(ctx, func(addr string) error {
-		err := c.pool.use(ctx, addr, dialTimeout, func(conn *conn) error { return conn.metadata(topic, &reply) })
-		if hungUp(err) {
-			if refusal := c.pool.dialer.missingLogin(ctx, addr); refusal != nil {
+		ask := func() error {
+			return c.pool.use(ctx, addr, dialTimeout, func(conn *conn) error { return conn.metadata(topic, &reply) })
+		}
+		err := ask()
+		// The embedded broker offers a login that it does not need. So only a broker that hangs up
+		// twice, and answers the handshake after each, is taken to want one.
+		for confirmed := false; hungUp(err); confirmed = true {
+			refusal := c.pool.dialer.missingLogin(ctx, addr)
+			if refusal == nil {
+				break
+			}
+			if confirmed {
 				return refusal
 			}
+			err = ask()
 		}
 		return err
 	})
