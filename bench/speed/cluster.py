@@ -81,16 +81,18 @@ class Cluster:
     def create(self, *topics: str) -> None:
         for future in self.admin.create_topics([NewTopic(topic, PARTITIONS) for topic in topics]).values():
             future.result()
-        deadline = time.monotonic() + PATIENCE
-        while not all(map(self.is_ready, topics)):
-            require(time.monotonic() < deadline, f"the broker does not serve {topics}")
-            time.sleep(0.05)
-
-    def is_ready(self, topic: str) -> bool:
-        try:
-            return self.written(topic) == 0
-        except KafkaException:  # a new partition has no leader at first
-            return False
+        deadline = time.monotonic() + 30
+        while True:
+            try:
+                for topic in topics:
+                    self.written(topic)
+                return
+            except KafkaException as error:
+                require(time.monotonic() < deadline, f"the broker does not serve {topics}: {error}")
+            # A new partition has no leader at first, and the client may remember that for minutes.
+            self.observer.close()
+            time.sleep(0.1)
+            self.observer = self.consumer("observer")
 
     def empty(self, *topics: str) -> None:
         ends = [TopicPartition(topic, p, OFFSET_END) for topic in topics for p in range(PARTITIONS)]

@@ -17,6 +17,7 @@ from workload import Array, Shape
 
 WIDTHS = (32, 128, 784)
 KERNEL_ROWS = 1024
+KERNEL_BLOCK_ROWS = 128
 BLOCK_ROWS = (1024, 4096, 16384)
 
 
@@ -31,18 +32,22 @@ def per_cpu_second(seconds: float, work: Callable[[], object], finish: Callable[
 
 
 def kernel(bench: Bench) -> None:
-    heading("Covariance kernel, one core, GFLOP/s", "d", "klproj", "gonum", "OpenBLAS", "÷ gonum", "÷ OpenBLAS")
+    columns = "d", "klproj", "gonum", "OpenBLAS", "÷ gonum", "÷ OpenBLAS", "all of `stats.Add`"
+    heading("Covariance kernel, one core, GFLOP/s", *columns)
     for d in WIDTHS:
-        rates = kernel_rates(bench, d)
-        ours, gonum, openblas = rates.values()
+        ours, gonum, openblas, whole = kernel_rates(bench, d).values()
         unit = 1e9 / (KERNEL_ROWS * d * (d + 1))
-        row(d, *(spread(r, unit) for r in rates.values()), ratio(ours, gonum), ratio(ours, openblas))
+        rates = (spread(rate, unit) for rate in (ours, gonum, openblas))
+        row(d, *rates, ratio(ours, gonum), ratio(ours, openblas), spread(whole, unit))
 
 
 def kernel_rates(bench: Bench, d: int) -> dict[str, list[float]]:
-    """The peers get centred rows, in the storage order that suits each. klproj checks and centres its own."""
+    """Time XᵀX on centred rows, giving each peer the storage order that suits it."""
     x = np.random.default_rng(1).normal(size=(KERNEL_ROWS, d))
-    x -= x.mean(axis=0)
+    # The kernel subtracts a block's first row from the others, so make that row zero.
+    others = np.arange(KERNEL_ROWS) % KERNEL_BLOCK_ROWS > 0
+    x[others] -= x[others].mean(axis=0)
+    x[~others] = 0
     source, result, seconds = bench.folder / "rows", bench.folder / "result", bench.scaled(0.4)
     x.tofile(source)
 
@@ -60,9 +65,10 @@ def kernel_rates(bench: Bench, d: int) -> dict[str, list[float]]:
     openblas = max(calls, key=partial(per_cpu_second, seconds / 2))
     gonum = max(("gonum", "gonum-transposed"), key=in_go)
     contenders: dict[str, Callable[[], float]] = {
-        "klproj": partial(in_go, "klproj"),
+        "klproj": partial(in_go, "kernel"),
         "gonum": partial(in_go, gonum),
         "OpenBLAS": partial(per_cpu_second, seconds, openblas),
+        "stats": partial(in_go, "stats"),
     }
     return interleave(bench.rounds(), contenders)
 

@@ -7,11 +7,13 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"slices"
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/klproj/klproj/internal/kernel"
 	"github.com/klproj/klproj/stats"
 )
 
@@ -38,8 +40,10 @@ func covariance(j job) (answer, error) {
 		u = gonumUpdate(x, blas.Trans)
 	case "gonum-transposed":
 		u = gonumUpdate(x, blas.NoTrans)
+	case "kernel":
+		u = kernelUpdate(x)
 	default:
-		if u, err = klprojUpdate(x); err != nil {
+		if u, err = statsUpdate(x); err != nil {
 			return nil, err
 		}
 	}
@@ -74,7 +78,33 @@ func gonumUpdate(x *mat.Dense, transpose blas.Transpose) update {
 	}
 }
 
-func klprojUpdate(x *mat.Dense) (update, error) {
+// kernelUpdate does what dsyrk does: it lays the rows out, and multiplies.
+func kernelUpdate(x *mat.Dense) update {
+	const blockRows = 128 // as in stats
+	rows, d := x.Dims()
+	block, sum, index := kernel.NewBlock(d, blockRows), kernel.NewTriangle(d), make([]int32, rows)
+	for i := range index {
+		index[i] = int32(i)
+	}
+	return update{
+		pass: func() error {
+			for part := range slices.Chunk(index, blockRows) {
+				block.Reset()
+				kernel.Append(block, x.RawMatrix().Data, part)
+				sum.AddProducts(block)
+			}
+			return nil
+		},
+		result: func(passes int) *mat.SymDense {
+			data := make([]float64, d*d)
+			sum.Unpack(kernel.RowMajor(d, d, data), float64(passes*rows))
+			return mat.NewSymDense(d, data)
+		},
+	}
+}
+
+// statsUpdate also checks the rows, sorts them by class and centres them.
+func statsUpdate(x *mat.Dense) (update, error) {
 	names := make([]string, x.RawMatrix().Cols)
 	for i := range names {
 		names[i] = fmt.Sprint(i)
