@@ -14,6 +14,8 @@ const (
 	leaderTick = 50 * time.Millisecond
 	// gatherEvery is how often the leader looks for other instances' checkpoints.
 	gatherEvery = 500 * time.Millisecond
+	// confirmWithin is how long a lone message waits for another to agree with its features.
+	confirmWithin = 3 * time.Second
 )
 
 // leader merges all partitions' statistics and refits, off the data path. The owner of
@@ -101,14 +103,15 @@ func (ld *leader) firstFit(ctx context.Context, now time.Time, periodOver bool) 
 		return nil
 	}
 	best := votes[0]
+	confirmed := best.messages >= 2 && (len(votes) == 1 || votes[1].messages < best.messages)
 	caughtUp, err := ld.caughtUp(ctx)
 	switch {
 	case err != nil:
 		return err
 	case !periodOver && !caughtUp:
 		ld.stage.waiting("learning the rows that are already in the input")
-	case !periodOver && (best.messages < 2 || len(votes) > 1 && votes[1].messages == best.messages):
-		ld.stage.waiting("another message has to confirm which columns are features, or the refit period to pass")
+	case !periodOver && !confirmed && now.Sub(ld.refitted) < confirmWithin:
+		ld.stage.waiting("waiting a moment for another message to confirm which columns are features")
 	case ld.failed != nil && !ld.worthRetrying(now, best.rows, periodOver):
 		ld.stage.waiting(ld.failed.Error())
 	default:

@@ -259,7 +259,7 @@ func (sim *simulation) consume(w *simWorker) {
 		w.publisher, w.queue = publisher, nil
 	}
 	from := w.position()
-	if fetched, err := sim.Fetch(sim.ctx, "in", w.number, from); sim.ok(err) {
+	if fetched, err := sim.Fetch(sim.ctx, sim.settings.Input, w.number, from); sim.ok(err) {
 		sim.ok(w.handle(from, fetched, func(d *delivery) { w.queue = append(w.queue, d) }))
 	}
 }

@@ -156,10 +156,9 @@ func TestSchemaChangesInARunningStream(t *testing.T) {
 
 	// The first message has a column too many, and more rows than all the others.
 	send(all, 600)
-	stage := top.start()
-	stage.logs("another message has to confirm")
 	send(usual, 60)
 	send([]string{"f3", "f1", "f0", "f2"}, 60)
+	stage := top.start()
 	kafkatest.Eventually(t, "a model", func() bool { return stage.Model() != nil })
 	if got := stage.Model().Features; !slices.Equal(slices.Sorted(slices.Values(got)), usual) {
 		t.Fatalf("the features are %q, want %q", got, usual)

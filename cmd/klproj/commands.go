@@ -6,17 +6,13 @@ import "github.com/spf13/cobra"
 func commands() []*cobra.Command {
 	return []*cobra.Command{
 		newDemoCommand(),
-
 		newRunCommand(),
-
 		newBrokerCommand(),
-
-		newSendCommand(), newTailCommand(),
-
-		newFitCommand(), newApplyCommand(),
-
+		newSendCommand(),
+		newTailCommand(),
+		newFitCommand(),
+		newApplyCommand(),
 		newCompareCommand(),
-
 		newModelCommand(),
 	}
 }
