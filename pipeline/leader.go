@@ -216,7 +216,8 @@ func (ld *leader) refit(ctx context.Context, now time.Time, features []string, r
 			return err
 		}
 	case d.newest == nil && errors.Is(err, projector.ErrTooFewRows):
-		ld.rows, ld.failed, ld.rest = rows, err, now.Add(4*took)
+		// An attempt copies every covariance, so wide rows get a longer rest.
+		ld.rows, ld.failed, ld.rest = rows, err, now.Add(time.Duration(len(features)*len(features))*time.Microsecond)
 		return nil
 	default:
 		s.monitor.Refitted(took, false, err)
