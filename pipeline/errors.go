@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/klproj/klproj/internal/wait"
 )
 
 // ErrMismatch is wrapped by the error of a stage whose settings do not suit what it has stored.
@@ -79,7 +81,7 @@ func (o *outage) pause(ctx context.Context, cause error) error {
 		o.logged = time.Now()
 	}
 	o.wait = min(max(2*o.wait, firstPause), longestPause)
-	return sleep(ctx, o.wait)
+	return wait.For(ctx, o.wait)
 }
 
 // end reports that the task works again.
@@ -94,14 +96,5 @@ func (o *outage) forget() {
 	if o.wait > 0 {
 		o.stage.monitor.Blocked(o.task, "")
 		o.wait, o.logged = 0, time.Time{}
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
 	}
 }

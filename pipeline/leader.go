@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/klproj/klproj/internal/setup"
+	"github.com/klproj/klproj/internal/wait"
 	"github.com/klproj/klproj/projector"
 )
 
@@ -49,7 +50,7 @@ func newLeader(s *Stage, l *layout, own map[int]*state, now time.Time) *leader {
 func (ld *leader) lead(ctx context.Context) error {
 	ld.stage.monitor.Leading(true)
 	defer ld.stage.monitor.Leading(false)
-	for sleep(ctx, min(leaderTick, ld.stage.settings.RefitEvery)) == nil {
+	for wait.For(ctx, min(leaderTick, ld.stage.settings.RefitEvery)) == nil {
 		if err := ld.stage.retry(ctx, "refit", func() error { return ld.step(ctx, time.Now()) }); err != nil {
 			return err
 		}

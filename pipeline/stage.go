@@ -17,6 +17,7 @@ import (
 	"github.com/klproj/klproj/config"
 	"github.com/klproj/klproj/internal/monitor"
 	"github.com/klproj/klproj/internal/setup"
+	"github.com/klproj/klproj/internal/wait"
 	"github.com/klproj/klproj/pipeline/batch"
 	"github.com/klproj/klproj/projector"
 )
@@ -174,7 +175,7 @@ func (s *Stage) generation(ctx context.Context, assignment Assignment) error {
 		if leading {
 			return newLeader(s, l, own, time.Now()).lead(ctx)
 		}
-		for s.Model() == nil && sleep(ctx, gatherEvery) == nil {
+		for s.Model() == nil && wait.For(ctx, gatherEvery) == nil {
 			s.waiting("the instance that owns partition 0 has not published one")
 		}
 		<-ctx.Done()

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/klproj/klproj/config"
+	"github.com/klproj/klproj/internal/wait"
 )
 
 func stateTopic(name string) string    { return name + "-state" }
@@ -90,7 +91,7 @@ func ensureTopic(ctx context.Context, cluster Cluster, want Topic) (Topic, error
 	}
 	// A new topic takes a moment to reach every broker.
 	for range 20 {
-		if topic, err = cluster.Topic(ctx, want.Name); err == nil || sleep(ctx, firstPause) != nil {
+		if topic, err = cluster.Topic(ctx, want.Name); err == nil || wait.For(ctx, firstPause) != nil {
 			break
 		}
 	}

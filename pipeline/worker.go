@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/klproj/klproj/internal/wait"
 )
 
 const (
@@ -38,11 +40,11 @@ func (p *partition) work(ctx context.Context, assignment Assignment, leading boo
 
 func (p *partition) checkpointOnTimer(ctx context.Context, leading bool) error {
 	period := p.stage.settings.CheckpointEvery
-	wait := period
+	interval := period
 	if !leading && p.stage.models.decision.Load().newest == nil {
-		wait = min(period, firstCheckpoint)
+		interval = min(period, firstCheckpoint)
 	}
-	for sleep(ctx, wait) == nil {
+	for wait.For(ctx, interval) == nil {
 		var saved bool
 		err := p.stage.retry(ctx, fmt.Sprintf("checkpoint partition %d", p.number), func() (err error) {
 			saved, err = p.checkpoint(ctx)
@@ -52,7 +54,7 @@ func (p *partition) checkpointOnTimer(ctx context.Context, leading bool) error {
 			return err
 		}
 		if saved {
-			wait = min(period, 2*wait)
+			interval = min(period, 2*interval)
 		}
 	}
 	return ctx.Err()
@@ -201,7 +203,7 @@ func (p *partition) fetch(ctx context.Context, from int64, fetches chan<- Fetche
 func outlive(ctx context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
 	longer, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	stop := context.AfterFunc(ctx, func() {
-		_ = sleep(longer, grace)
+		_ = wait.For(longer, grace)
 		cancel()
 	})
 	return longer, func() { stop(); cancel() }

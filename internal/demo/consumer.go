@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"sync"
 
+	"github.com/klproj/klproj/internal/wait"
 	"github.com/klproj/klproj/pipeline"
 	"github.com/klproj/klproj/pipeline/batch"
 )
@@ -34,7 +35,7 @@ func (c *consumer) follow(ctx context.Context, partition int) error {
 			return fmt.Errorf("read the output topic: %w", err)
 		}
 		if err != nil {
-			sleep(ctx, pollEvery)
+			_ = wait.For(ctx, pollEvery)
 			continue
 		}
 		for _, message := range fetched.Messages {

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/klproj/klproj/internal/holdout"
+	"github.com/klproj/klproj/internal/wait"
 )
 
 const (
@@ -128,7 +129,7 @@ func (d *Demo) hasLearnedAll() bool {
 }
 
 func (d *Demo) await(ctx context.Context, done func() bool) error {
-	for deadline := time.Now().Add(patience); !done(); sleep(ctx, pollEvery) {
+	for deadline := time.Now().Add(patience); !done(); _ = wait.For(ctx, pollEvery) {
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
@@ -137,11 +138,4 @@ func (d *Demo) await(ctx context.Context, done func() bool) error {
 		}
 	}
 	return nil
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
 }

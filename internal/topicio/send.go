@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/klproj/klproj/internal/arrowipc"
+	"github.com/klproj/klproj/internal/wait"
 	"github.com/klproj/klproj/pipeline"
 )
 
@@ -159,7 +160,7 @@ func (s *sender) deal(ctx context.Context, rows int, value []byte) error {
 			if err := s.flushAll(ctx); err != nil {
 				return err
 			}
-			if err := sleep(ctx, time.Until(due)); err != nil {
+			if err := wait.For(ctx, time.Until(due)); err != nil {
 				return err
 			}
 		}

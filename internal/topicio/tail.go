@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/klproj/klproj/internal/wait"
 	"github.com/klproj/klproj/pipeline"
 )
 
@@ -80,7 +81,7 @@ func (t Topic) follow(ctx context.Context, fromStart bool, handle func([]pipelin
 			if !fromStart {
 				t.Log.Info("waiting for new messages; --from-start prints the earlier ones too", "topic", t.Name)
 			}
-			if err := sleep(ctx, lookEvery); err != nil {
+			if err := wait.For(ctx, lookEvery); err != nil {
 				return err
 			}
 		}

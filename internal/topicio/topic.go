@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/klproj/klproj/internal/wait"
 	"github.com/klproj/klproj/pipeline"
 )
 
@@ -41,7 +42,7 @@ func (t Topic) retry(ctx context.Context, attempt func(context.Context) error) e
 		if pause == 8*firstPause {
 			t.Log.Warn("waiting for Kafka", "topic", t.Name, "reason", fault)
 		}
-		if sleep(limited, pause) == nil {
+		if wait.For(limited, pause) == nil {
 			continue
 		}
 		if ctx.Err() != nil {
@@ -72,14 +73,4 @@ func (t Topic) await(ctx context.Context) (topic pipeline.Topic, err error) {
 		return err
 	})
 	return topic, err
-}
-
-func sleep(ctx context.Context, duration time.Duration) error {
-	timer := time.NewTimer(duration)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-	case <-ctx.Done():
-	}
-	return ctx.Err()
 }

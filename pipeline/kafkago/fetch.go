@@ -10,6 +10,7 @@ import (
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
+	"github.com/klproj/klproj/internal/wait"
 	"github.com/klproj/klproj/pipeline"
 	"github.com/klproj/klproj/pipeline/internal/fault"
 )
@@ -70,7 +71,7 @@ func (c *cluster) fetch(ctx context.Context, from place, offset int64, memory *f
 			break
 		}
 		// A client over its quota gets an empty reply, which must not pass for an empty log.
-		if err := pause(ctx, time.Duration(reply.ThrottleMillis)*time.Millisecond); err != nil {
+		if err := wait.For(ctx, time.Duration(reply.ThrottleMillis)*time.Millisecond); err != nil {
 			return pipeline.Fetched{}, err
 		}
 	}

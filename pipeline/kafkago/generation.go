@@ -12,6 +12,7 @@ import (
 	"github.com/segmentio/kafka-go/protocol/heartbeat"
 	"github.com/twmb/franz-go/pkg/kerr"
 
+	"github.com/klproj/klproj/internal/wait"
 	"github.com/klproj/klproj/pipeline"
 	"github.com/klproj/klproj/pipeline/internal/fault"
 )
@@ -52,7 +53,7 @@ func (g *generation) run(ctx context.Context, work func(context.Context, pipelin
 // beat sends heartbeats, and calls end when the generation has ended. It goes on through a
 // rebalance, so that a member is not expelled while it finishes its work.
 func (g *generation) beat(ctx context.Context, end func()) {
-	for heard := time.Now(); pause(ctx, g.beatEvery()) == nil; {
+	for heard := time.Now(); wait.For(ctx, g.beatEvery()) == nil; {
 		attempt, cancel := context.WithTimeout(ctx, g.sessionTimeout/2)
 		err := g.heartbeat(attempt)
 		cancel()
@@ -86,7 +87,7 @@ func (g *generation) heartbeat(ctx context.Context) error {
 
 // watchPartitions calls end when the topic has grown. The leader's rejoining starts a rebalance.
 func (g *generation) watchPartitions(ctx context.Context, end func()) {
-	for pause(ctx, 2*g.beatEvery()) == nil {
+	for wait.For(ctx, 2*g.beatEvery()) == nil {
 		if l, err := g.describe(ctx, g.topic); err == nil && len(l.leaders) > g.assigned {
 			end()
 			return

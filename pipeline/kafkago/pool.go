@@ -165,13 +165,3 @@ func (p *pool) close() {
 
 // close shuts the socket itself, since closing TLS writes to a peer that may not be reading.
 func (c *conn) close() { _ = c.socket.Close() }
-
-// pause waits, unless ctx ends first.
-func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}

@@ -10,6 +10,7 @@ import (
 	"github.com/segmentio/kafka-go/protocol/offsetcommit"
 	"github.com/segmentio/kafka-go/protocol/offsetfetch"
 
+	"github.com/klproj/klproj/internal/wait"
 	"github.com/klproj/klproj/pipeline"
 	"github.com/klproj/klproj/pipeline/internal/fault"
 )
@@ -61,7 +62,7 @@ func (p *publisher) Publish(ctx context.Context, messages []pipeline.Message, ne
 }
 
 func (p *publisher) commitSoon() {
-	for pause(p.background, commitDelay) == nil {
+	for wait.For(p.background, commitDelay) == nil {
 		p.committing.Lock()
 		settled, _ := p.settle(p.background)
 		p.committing.Unlock()

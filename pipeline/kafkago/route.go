@@ -15,6 +15,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
+	"github.com/klproj/klproj/internal/wait"
 	"github.com/klproj/klproj/pipeline"
 	"github.com/klproj/klproj/pipeline/internal/fault"
 )
@@ -172,7 +173,7 @@ func (c *cluster) withCoordinator(ctx context.Context, group string, ask func(ad
 		if !moving || time.Now().After(deadline) {
 			return err
 		}
-		if err := pause(ctx, 100*time.Millisecond); err != nil {
+		if err := wait.For(ctx, 100*time.Millisecond); err != nil {
 			return err
 		}
 	}

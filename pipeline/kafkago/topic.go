@@ -13,6 +13,7 @@ import (
 	"github.com/segmentio/kafka-go/protocol/listoffsets"
 	"github.com/twmb/franz-go/pkg/kerr"
 
+	"github.com/klproj/klproj/internal/wait"
 	"github.com/klproj/klproj/pipeline"
 	"github.com/klproj/klproj/pipeline/internal/fault"
 )
@@ -118,7 +119,7 @@ func (c *cluster) awaitLeaders(ctx context.Context, topic string) error {
 		if err == nil || errors.Is(err, pipeline.ErrRefused) || time.Now().After(deadline) {
 			return err
 		}
-		if err := pause(ctx, 20*time.Millisecond); err != nil {
+		if err := wait.For(ctx, 20*time.Millisecond); err != nil {
 			return err
 		}
 	}
