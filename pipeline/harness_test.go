@@ -1,7 +1,6 @@
 package pipeline_test
 
 import (
-	"bytes"
 	"context"
 	"flag"
 	"log/slog"
@@ -10,7 +9,6 @@ import (
 	"net/http/httptest"
 	"strconv"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -115,7 +113,7 @@ func (top *topology) send(messages int) { top.Produce(top.draw(messages, 30)...)
 type instance struct {
 	*pipeline.Stage
 	t      *testing.T
-	log    syncBuffer
+	log    stagetest.Buffer
 	cancel context.CancelFunc
 	done   chan struct{}
 	err    error
@@ -178,23 +176,6 @@ func (in *instance) serves(path, phrase string) {
 func (in *instance) logs(phrase string) {
 	in.t.Helper()
 	kafkatest.Eventually(in.t, "the log to say "+phrase, func() bool { return strings.Contains(in.log.String(), phrase) })
-}
-
-type syncBuffer struct {
-	mu     sync.Mutex
-	buffer bytes.Buffer
-}
-
-func (b *syncBuffer) Write(p []byte) (int, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.buffer.Write(p)
-}
-
-func (b *syncBuffer) String() string {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.buffer.String()
 }
 
 // await returns a topic's messages once it has at least so many.

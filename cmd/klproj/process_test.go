@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"errors"
 	"io"
 	"net/http"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/klproj/klproj/internal/arrowtest"
 	"github.com/klproj/klproj/internal/kafkatest"
+	"github.com/klproj/klproj/internal/stagetest"
 )
 
 const (
@@ -24,25 +24,8 @@ const (
 type process struct {
 	t              *testing.T
 	cmd            *exec.Cmd
-	stdout, stderr capture
+	stdout, stderr stagetest.Buffer
 	exit           func() int
-}
-
-type capture struct {
-	mu   sync.Mutex
-	text bytes.Buffer
-}
-
-func (c *capture) Write(p []byte) (int, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.text.Write(p)
-}
-
-func (c *capture) String() string {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.text.String()
 }
 
 func startProcess(t *testing.T, variables []string, args ...string) *process {
