@@ -119,6 +119,11 @@ func checkShrinkage(share *float64, _ *Settings) error {
 	return fmt.Errorf("%v is not between 0 and 1", *share)
 }
 
+// checkOutliers allows the zero value, for programs that fill in Settings themselves.
+func checkOutliers(action string, s *Settings) error {
+	return oneOf(SkipOutliers, KeepOutliers)(cmp.Or(action, SkipOutliers), s)
+}
+
 func checkBrokers(brokers []string, _ *Settings) error {
 	if len(brokers) == 0 {
 		return errRequired

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/klproj/klproj/projector"
+	"github.com/klproj/klproj/projector/online"
 )
 
 // Settings is everything that can be set. docs/settings.md describes each field under its key.
@@ -36,6 +37,8 @@ type Settings struct {
 	Priorities map[string]float64
 	Shrinkage  *float64 // nil is automatic
 	MinGain    float64
+	SampleRows int
+	Outliers   string // empty is SkipOutliers
 
 	MaxFeatures int
 	MaxClasses  int
@@ -78,6 +81,12 @@ const (
 	ContinueOnExpired = "continue"
 )
 
+// The values of [Settings.Outliers].
+const (
+	SkipOutliers = "skip"
+	KeepOutliers = "keep"
+)
+
 // Default returns the settings that apply where nothing is set. A stage also needs
 // Kafka.Brokers, Input and Output.
 func Default() Settings {
@@ -92,6 +101,8 @@ func Default() Settings {
 		Dims:            2,
 		Method:          "auto",
 		MinGain:         projector.DefaultMinGain,
+		SampleRows:      online.DefaultSampleRows,
+		Outliers:        SkipOutliers,
 		MaxFeatures:     4096,
 		MaxClasses:      1024,
 		MaxDepth:        64,

@@ -122,8 +122,12 @@ func fitSettings() []entry {
 			func(s *Settings) *map[string]float64 { return &s.Priorities }, checkPriorities),
 		define("shrinkage", "SHARE", "covariance shrinkage from 0 to 1, or auto",
 			func(s *Settings) **float64 { return &s.Shrinkage }, checkShrinkage),
-		define("min-gain", "GAIN", "rise in log divergence that earns a new model version; 0 publishes every refit",
+		define("min-gain", "GAIN", "relative improvement that earns a new model version; 0 publishes every refit",
 			func(s *Settings) *float64 { return &s.MinGain }, atLeast(0.0)),
+		define("sample-rows", "N", "rows kept to refine the method auto, which checkpoints hold too; 0 keeps none",
+			func(s *Settings) *int { return &s.SampleRows }, atLeast(0)),
+		define("outliers", "ACTION", "skip or keep: whether rows with a wild value are left out of learning",
+			func(s *Settings) *string { return &s.Outliers }, checkOutliers),
 	}
 }
 

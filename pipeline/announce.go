@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/klproj/klproj/internal/features"
 )
@@ -34,6 +35,9 @@ func (s *Stage) announce(before, after *decision) {
 	if before.newest == nil || before.inUse().Version != m.Version || (before.pinned == nil) != (after.pinned == nil) {
 		s.log.Info("publishing with a model", "version", m.Version, "pinned", after.pinned != nil,
 			"classes", len(m.Classes), "rows", m.Rows(), "kept", fmt.Sprintf("%.1f%%", 100*m.Diagnostics.Kept))
+	}
+	if poisoned := after.newest.Diagnostics.PoisonedFeatures; before.newest == nil || !slices.Equal(poisoned, before.newest.Diagnostics.PoisonedFeatures) {
+		s.warnOfPoison(poisoned)
 	}
 }
 

@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -10,19 +11,21 @@ import (
 	"time"
 
 	"github.com/klproj/klproj/config"
+	"github.com/klproj/klproj/projector/online"
 	"github.com/klproj/klproj/stats"
 )
 
-const checkpointFormat = 1
+const checkpointFormat = 2
 
-// A checkpoint is one line of JSON, then each candidate's statistics in their binary form.
+// A checkpoint is one line of JSON, then each candidate's learner in its binary form. In format 1
+// they were bare statistics, and the clock was in the JSON.
 type checkpoint struct {
 	Format int   `json:"format"`
 	Shape  shape `json:"settings"`
 
 	First      int64             `json:"first"`
 	Learned    int64             `json:"learned"`
-	Clock      clock             `json:"clock"`
+	Clock      *firstClock       `json:"clock,omitempty"`
 	Fixed      bool              `json:"fixed"`
 	PassedOver bool              `json:"passed_over"`
 	Candidates []storedCandidate `json:"candidates"`
@@ -32,6 +35,12 @@ type checkpoint struct {
 	// Older lists the checkpoints that this one replaces, in case its writer dies before it
 	// has deleted them.
 	Older []stored `json:"older"`
+}
+
+// firstClock is a partition's time in format 1, in milliseconds. Now is zero until it has started.
+type firstClock struct {
+	Now    int64   `json:"now"`
+	Recent []int64 `json:"recent"`
 }
 
 type storedCandidate struct {
@@ -79,11 +88,9 @@ func (now shape) admits(then shape, name string) error {
 func (c *checkpoint) encode(s *state) ([]byte, error) {
 	s.mu.Lock()
 	c.Format, c.First, c.Learned, c.Fixed, c.PassedOver = checkpointFormat, s.first, s.learned, s.fixed, s.passedOver
-	c.Clock = s.clock
-	c.Clock.Recent = slices.Clone(s.clock.Recent)
 	parts := [][]byte{nil, []byte("\n")}
 	for _, each := range s.candidates {
-		binary, err := each.set.MarshalBinary()
+		binary, err := each.learner.MarshalBinary()
 		if err != nil {
 			s.mu.Unlock()
 			return nil, err
@@ -98,28 +105,28 @@ func (c *checkpoint) encode(s *state) ([]byte, error) {
 	return slices.Concat(parts...), err
 }
 
-func decodeCheckpoint(payload []byte) (*checkpoint, *state, error) {
+func decodeCheckpoint(payload []byte, o online.Options) (*checkpoint, *state, error) {
 	line, rest, _ := bytes.Cut(payload, []byte("\n"))
 	var c checkpoint
 	err := json.Unmarshal(line, &c)
 	switch {
 	case c.Format > checkpointFormat:
-		return nil, nil, refuse("a checkpoint has format %d, and this klproj reads format %d: upgrade it", c.Format, checkpointFormat)
+		return nil, nil, refuse("a checkpoint has format %d, and this klproj reads up to format %d: upgrade it", c.Format, checkpointFormat)
 	case err != nil:
 		return nil, nil, err
 	case !c.plausible():
 		return nil, nil, errors.New("its header contradicts itself")
 	}
-	s := &state{first: c.First, learned: c.Learned, clock: c.Clock, fixed: c.Fixed, passedOver: c.PassedOver}
+	s := &state{first: c.First, learned: c.Learned, fixed: c.Fixed, passedOver: c.PassedOver}
 	for _, each := range c.Candidates {
 		if each.Bytes < 0 || each.Bytes > len(rest) {
 			return nil, nil, fmt.Errorf("it promises %d bytes of statistics and holds %d", each.Bytes, len(rest))
 		}
-		set := new(stats.Set)
-		if err := set.UnmarshalBinary(rest[:each.Bytes]); err != nil {
+		learner, err := c.restore(rest[:each.Bytes], o)
+		if err != nil {
 			return nil, nil, err
 		}
-		s.candidates = append(s.candidates, &candidate{set.Features(), each.Messages, set})
+		s.candidates = append(s.candidates, &candidate{learner.Features(), each.Messages, learner})
 		rest = rest[each.Bytes:]
 	}
 	if len(rest) > 0 {
@@ -128,10 +135,20 @@ func decodeCheckpoint(payload []byte) (*checkpoint, *state, error) {
 	return &c, s, nil
 }
 
+func (c *checkpoint) restore(data []byte, o online.Options) (*online.Learner, error) {
+	if c.Format > 1 {
+		return online.Restore(data, o)
+	}
+	set := new(stats.Set)
+	if err := set.UnmarshalBinary(data); err != nil {
+		return nil, err
+	}
+	return online.Resume(set, time.UnixMilli(cmp.Or(c.Clock.Now, slices.Max(append(c.Clock.Recent, 0)))), o)
+}
+
 func (c *checkpoint) plausible() bool {
-	return c.Format == checkpointFormat &&
+	return c.Format >= 1 && (c.Format > 1 || c.Clock != nil && c.Clock.Now >= 0) &&
 		0 <= c.First && c.First <= c.Learned && c.Published >= 0 &&
 		len(c.Candidates) <= mostCandidates && (!c.Fixed || len(c.Candidates) == 1) &&
-		c.Clock.Now >= 0 && len(c.Clock.Recent) <= witnesses &&
 		!slices.ContainsFunc(c.Older, func(s stored) bool { return s.Chunks < 0 || s.Chunks > mostChunks })
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"os"
 	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -26,16 +27,24 @@ type storedSample struct {
 	Weight   float64     // of class "a", as are the next two
 	Mean     []float64
 	Variance float64 // of the first feature
+	Sampled  int     // rows
 }
 
-func TestTopicsOfFormat1StillOpen(t *testing.T) {
-	content, err := os.ReadFile("testdata/format1.json")
+func TestTopicsOfEveryFormatStillOpen(t *testing.T) {
+	for format := 1; format <= checkpointFormat; format++ {
+		t.Run(strconv.Itoa(format), func(t *testing.T) { checkStoredSample(t, "testdata/format"+strconv.Itoa(format)+".json") })
+	}
+}
+
+func checkStoredSample(t *testing.T, path string) {
+	content, err := os.ReadFile(path)
 	arrowtest.Must(t, err)
 	var sample storedSample
 	arrowtest.Must(t, json.Unmarshal(content, &sample))
 
 	cluster, settings := newSimCluster(0), config.Default()
 	settings.Kafka.Brokers, settings.Input, settings.Output, settings.HalfLife = []string{"simulated:1"}, "in", "out", 5*time.Second
+	settings.SampleRows = 45
 	arrowtest.Must(t, cluster.CreateTopic(t.Context(), Topic{Name: "in", Partitions: 2}))
 	_, err = prepareTopics(t.Context(), cluster, settings)
 	arrowtest.Must(t, err)
@@ -56,7 +65,7 @@ func TestTopicsOfFormat1StillOpen(t *testing.T) {
 	arrowtest.Must(t, err)
 	a, _ := set.Moments("a")
 	near := func(a, b float64) bool { return math.Abs(a-b) <= 1e-9 }
-	if set.Rows() != sample.Rows || !near(a.Weight, sample.Weight) || !slices.EqualFunc(a.Mean, sample.Mean, near) || !near(a.Covariance.At(0, 0), sample.Variance) {
+	if set.Rows() != sample.Rows || len(set.Sample("a")) != sample.Sampled || !near(a.Weight, sample.Weight) || !slices.EqualFunc(a.Mean, sample.Mean, near) || !near(a.Covariance.At(0, 0), sample.Variance) {
 		t.Errorf("the checkpoints hold %d rows, and class a is %+v", set.Rows(), a)
 	}
 }

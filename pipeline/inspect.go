@@ -89,7 +89,7 @@ func describeModels(ctx context.Context, cluster Cluster, name string) (Topic, e
 // does. With the result, a program can try other widths and methods on all that the stage has
 // learned. It returns nil if there are no statistics yet.
 func ReadStatistics(ctx context.Context, cluster Cluster, settings config.Settings) (*stats.Set, error) {
-	l := &layout{cluster: cluster, name: settings.Name}
+	l := &layout{cluster: cluster, name: settings.Name, settings: settings}
 	var err error
 	if l.input, err = cluster.Topic(ctx, settings.Input); err != nil {
 		return nil, err
@@ -105,14 +105,15 @@ func ReadStatistics(ctx context.Context, cluster Cluster, settings config.Settin
 		if err != nil {
 			return nil, err
 		}
-		if found.state != nil {
-			states = append(states, found.state)
-		}
+		states = append(states, found.state)
 	}
 	votes := count(states)
 	if len(votes) == 0 {
 		return nil, nil
 	}
-	all, _, err := merge(states, votes[0].features, settings.HalfLife)
-	return all, err
+	all, err := merge(states, votes[0].features, l.learning(0), time.Now())
+	if err != nil {
+		return nil, err
+	}
+	return all.Statistics(), nil
 }

@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/klproj/klproj/internal/setup"
+	"golang.org/x/time/rate"
+
 	"github.com/klproj/klproj/internal/wait"
 	"github.com/klproj/klproj/projector"
+	"github.com/klproj/klproj/projector/online"
 )
 
 const (
@@ -31,21 +33,26 @@ type leader struct {
 	gathered time.Time
 
 	// The last refit, or attempt at one.
-	refitted time.Time
-	rows     int64
+	schedule online.Schedule
 	failed   error
+
+	aheadLog rate.Sometimes
 
 	backlog map[int]int64 // before the first model: the input's ends when the first rows came
 	rest    time.Time     // keeps attempts at a first model to a share of the time
 }
 
 func newLeader(s *Stage, l *layout, own map[int]*state, now time.Time) *leader {
-	ld := &leader{stage: s, layout: l, own: own, others: map[int]*state{}, searched: map[int]int64{}, refitted: now}
+	ld := &leader{stage: s, layout: l, own: own, others: map[int]*state{}, searched: map[int]int64{}}
+	ld.schedule, ld.aheadLog.Interval = online.Schedule{Every: s.settings.RefitEvery, Last: now}, warnEvery
 	if d := s.models.decision.Load(); d.newest != nil {
-		ld.rows = d.newest.Rows()
+		ld.schedule.Rows = rowsBehind(d.newest.Model)
 	}
 	return ld
 }
+
+// rowsBehind counts as a learner does.
+func rowsBehind(m *projector.Model) int64 { return m.Rows() + m.Diagnostics.SkippedRows }
 
 func (ld *leader) lead(ctx context.Context) error {
 	ld.stage.monitor.Leading(true)
@@ -60,8 +67,8 @@ func (ld *leader) lead(ctx context.Context) error {
 
 // step refits if a refit is due.
 func (ld *leader) step(ctx context.Context, now time.Time) error {
-	periodOver := now.Sub(ld.refitted) >= ld.stage.settings.RefitEvery
-	if now.Sub(ld.gathered) >= gatherEvery || (periodOver && ld.gathered.Before(ld.refitted.Add(ld.stage.settings.RefitEvery))) {
+	periodOver := ld.schedule.PeriodOver(now)
+	if now.Sub(ld.gathered) >= gatherEvery || (periodOver && !ld.schedule.PeriodOver(ld.gathered)) {
 		if err := ld.gather(ctx); err != nil {
 			return err
 		}
@@ -74,7 +81,9 @@ func (ld *leader) step(ctx context.Context, now time.Time) error {
 
 	var rows, progress int64
 	for _, s := range ld.states() {
-		progress += s.cursor()
+		if s != nil {
+			progress += s.cursor()
+		}
 	}
 	if progress < d.progress {
 		return nil // some rows behind the model are being learned again, and a refit stays due
@@ -84,11 +93,11 @@ func (ld *leader) step(ctx context.Context, now time.Time) error {
 			rows = v.rows
 		}
 	}
-	if !periodOver && (rows == 0 || rows < 2*ld.rows) {
+	if !ld.schedule.Due(now, rows) {
 		return nil
 	}
-	if rows == d.newest.Rows() && d.newest.Method == ld.stage.settings.Method && !ld.stage.models.figuresTorn() {
-		ld.refitted, ld.rows = now, rows
+	if rows == rowsBehind(d.newest.Model) && d.newest.Method == ld.stage.settings.Method && !ld.stage.models.figuresTorn() {
+		ld.schedule.Last, ld.schedule.Rows = now, rows
 		return nil
 	}
 	return ld.refit(ctx, now, d.features, rows)
@@ -99,7 +108,7 @@ func (ld *leader) step(ctx context.Context, now time.Time) error {
 func (ld *leader) firstFit(ctx context.Context, now time.Time, periodOver bool) error {
 	votes := count(ld.states())
 	if len(votes) == 0 || votes[0].rows == 0 {
-		ld.refitted = now // the period starts with the first rows
+		ld.schedule.Last = now // the period starts with the first rows
 		ld.stage.waiting(fmt.Sprintf("no labelled rows have come on topic %q", ld.layout.input.Name))
 		return nil
 	}
@@ -111,7 +120,7 @@ func (ld *leader) firstFit(ctx context.Context, now time.Time, periodOver bool) 
 		return err
 	case !periodOver && !caughtUp:
 		ld.stage.waiting("learning the rows that are already in the input")
-	case !periodOver && !confirmed && now.Sub(ld.refitted) < confirmWithin:
+	case !periodOver && !confirmed && now.Sub(ld.schedule.Last) < confirmWithin:
 		ld.stage.waiting("waiting a moment for another message to confirm which columns are features")
 	case ld.failed != nil && !ld.worthRetrying(now, best.rows, periodOver):
 		ld.stage.waiting(ld.failed.Error())
@@ -124,9 +133,9 @@ func (ld *leader) firstFit(ctx context.Context, now time.Time, periodOver bool) 
 // worthRetrying tells whether a first fit that failed may succeed now.
 func (ld *leader) worthRetrying(now time.Time, rows int64, periodOver bool) bool {
 	if errors.Is(ld.failed, projector.ErrTooFewRows) {
-		return rows != ld.rows && !now.Before(ld.rest)
+		return rows != ld.schedule.Rows && !now.Before(ld.rest)
 	}
-	return rows != ld.rows && (periodOver || rows >= 2*ld.rows)
+	return rows != ld.schedule.Rows && (periodOver || rows >= 2*ld.schedule.Rows)
 }
 
 func (ld *leader) caughtUp(ctx context.Context) (bool, error) {
@@ -176,13 +185,11 @@ func (ld *leader) state(partition int) *state {
 	return ld.others[partition]
 }
 
-// states lists what is known of the partitions, in their order.
+// states has a place for each partition, which is nil if nothing is known of it.
 func (ld *leader) states() []*state {
-	var states []*state
-	for partition := range ld.layout.input.Partitions {
-		if s := ld.state(partition); s != nil {
-			states = append(states, s)
-		}
+	states := make([]*state, ld.layout.input.Partitions)
+	for partition := range states {
+		states[partition] = ld.state(partition)
 	}
 	return states
 }
@@ -194,17 +201,23 @@ func (ld *leader) refit(ctx context.Context, now time.Time, features []string, r
 	if err := s.models.catchUp(ctx); err != nil {
 		return err
 	}
-	d, options := s.models.decision.Load(), setup.FitOptions(s.settings)
+	var previous, model *projector.Model
+	d := s.models.decision.Load()
 	if d.newest != nil {
-		features, options.Previous = d.features, d.newest.Model
+		features, previous = d.features, d.newest.Model
 	}
-	set, progress, err := merge(ld.states(), features, s.settings.HalfLife)
-	if err == nil && progress < d.progress {
+	all, err := merge(ld.states(), features, ld.layout.learning(0), now)
+	if err == nil && all.progress < d.progress {
 		return nil
 	}
-	var model *projector.Model
+	if len(all.ahead) > 0 {
+		ld.aheadLog.Do(func() {
+			s.log.Warn("the timestamps of some partitions are over a half-life in the future, so their rows do not fade with the others: check their producers' clocks",
+				"partitions", all.ahead)
+		})
+	}
 	if err == nil {
-		model, err = projector.Fit(ctx, set, options)
+		model, err = all.Fit(ctx, previous)
 	}
 	took := time.Since(began)
 	if ctx.Err() != nil {
@@ -213,18 +226,18 @@ func (ld *leader) refit(ctx context.Context, now time.Time, features []string, r
 
 	switch {
 	case err == nil:
-		if err := ld.propose(ctx, model, d, progress, took); err != nil {
+		if err := ld.propose(ctx, model, d, all.progress, took); err != nil {
 			return err
 		}
 	case d.newest == nil && errors.Is(err, projector.ErrTooFewRows):
 		// An attempt copies every covariance, so wide rows get a longer rest.
-		ld.rows, ld.failed, ld.rest = rows, err, now.Add(time.Duration(len(features)*len(features))*time.Microsecond)
+		ld.schedule.Rows, ld.failed, ld.rest = rows, err, now.Add(time.Duration(len(features)*len(features))*time.Microsecond)
 		return nil
 	default:
 		s.monitor.Refitted(took, false, err)
 		s.log.Error("the refit failed, and the stage keeps the model it has, if any", "reason", err)
 	}
-	ld.refitted, ld.rows, ld.failed = now, rows, err
+	ld.schedule.Last, ld.schedule.Rows, ld.failed = now, rows, err
 	return nil
 }
 

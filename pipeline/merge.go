@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/klproj/klproj/stats"
+	"github.com/klproj/klproj/projector/online"
 )
 
 // vote is the support for one feature list over all partitions.
@@ -18,6 +18,9 @@ type vote struct {
 func count(states []*state) []vote {
 	var votes []vote
 	for _, s := range states {
+		if s == nil {
+			continue
+		}
 		s.mu.Lock()
 		for _, c := range s.candidates {
 			at := slices.IndexFunc(votes, func(v vote) bool { return sameFeatures(v.features, c.features) })
@@ -25,7 +28,7 @@ func count(states []*state) []vote {
 				at, votes = len(votes), append(votes, vote{features: c.features})
 			}
 			votes[at].messages += c.messages
-			votes[at].rows += c.set.Rows()
+			votes[at].rows += c.learner.Rows()
 		}
 		s.mu.Unlock()
 	}
@@ -35,47 +38,33 @@ func count(states []*state) []vote {
 	return votes
 }
 
-// merge returns the partitions' statistics under one feature list, faded to one instant. With
-// them comes progress, the sum of the learned offsets: of two merges, the later has more.
-func merge(states []*state, features []string, halfLife time.Duration) (all *stats.Set, progress int64, err error) {
-	if all, err = stats.New(features); err != nil {
-		return nil, 0, err
-	}
-	var now int64
-	for _, s := range states {
-		s.mu.Lock()
-		now = max(now, s.clock.Now)
-		s.mu.Unlock()
-	}
-	for _, s := range states {
-		set, learned, at := s.snapshot(features)
-		progress += learned
-		if set == nil {
-			continue
-		}
-		if factor := fading(at, now, halfLife); at > 0 && factor < 1 {
-			if err := set.Fade(factor); err != nil {
-				return nil, 0, err
-			}
-		}
-		if err := all.Merge(set); err != nil {
-			return nil, 0, err
-		}
-	}
-	return all, progress, nil
+// merged is what all partitions have learned under one feature list, faded to one instant.
+type merged struct {
+	*online.Learner
+	// progress is the sum of the learned offsets: of two merges, the later has more.
+	progress int64
+	// ahead are the partitions whose timestamps lie too far in the future to be believed.
+	ahead []int
 }
 
-// snapshot copies the statistics under a feature list, if there are any, with their cursor and
-// the time that they are faded to.
-func (s *state) snapshot(features []string) (set *stats.Set, learned, at int64) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if c := s.candidate(features); c != nil {
-		set = c.set.Clone()
+// merge takes the partitions' states, with nil for one that is not known.
+func merge(states []*state, features []string, o online.Options, now time.Time) (m merged, err error) {
+	var shards []*online.Learner
+	var partitions []int
+	for partition, s := range states {
+		if s == nil {
+			continue
+		}
+		s.mu.Lock()
+		m.progress += s.learned // a learner may get further before it is merged, but never falls back
+		if c := s.candidate(features); c != nil {
+			shards, partitions = append(shards, c.learner), append(partitions, partition)
+		}
+		s.mu.Unlock()
 	}
-	// A clock that has not started may age its own rows, though not those of other partitions.
-	if at = s.clock.Now; at == 0 && len(s.clock.Recent) > 0 {
-		at = slices.Max(s.clock.Recent)
+	m.Learner, m.ahead, err = online.Merge(features, o, now, shards...)
+	for i, shard := range m.ahead {
+		m.ahead[i] = partitions[shard]
 	}
-	return set, s.learned, at
+	return m, err
 }

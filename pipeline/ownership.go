@@ -38,6 +38,9 @@ func (p *partition) restore(ctx context.Context, l *layout) error {
 			log.Warn("using an older checkpoint", "reason", errors.Join(found.faults...))
 		}
 		log.Info("restored a checkpoint", "learned", p.state.learned)
+		for _, c := range p.state.candidates {
+			p.stage.warnOfPoison(c.learner.Poisoned(), "partition", p.number)
+		}
 	case p.state == nil:
 		start, _, err := l.cluster.Bounds(ctx, l.input.Name, p.number)
 		if err != nil {

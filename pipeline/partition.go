@@ -8,7 +8,7 @@ import (
 	"github.com/klproj/klproj/internal/setup"
 	"github.com/klproj/klproj/pipeline/batch"
 	"github.com/klproj/klproj/projector"
-	"github.com/klproj/klproj/stats"
+	"github.com/klproj/klproj/projector/online"
 )
 
 // partition is one input partition while this instance owns it.
@@ -39,8 +39,8 @@ type partition struct {
 	model      *logged
 	codec      *batch.Codec
 	projection []float32
-	tally      stats.Tally // not yet reported
-	overLimit  bool        // has been reported
+	tally      online.Tally // not yet reported
+	warnings   warnings
 }
 
 // position is the next offset to read.
@@ -143,7 +143,7 @@ func (p *partition) suggested(m *Message) (*candidate, error) {
 	}
 	p.state.mu.Lock()
 	defer p.state.mu.Unlock()
-	return p.state.admit(features)
+	return p.state.admit(features, p.layout.learning(p.number))
 }
 
 func (p *partition) learn(m *Message, rows batch.Rows, into *candidate, unreadable error) error {
@@ -155,13 +155,15 @@ func (p *partition) learn(m *Message, rows batch.Rows, into *candidate, unreadab
 		s.passedOver = s.passedOver || !errors.As(unreadable, new(notArrow))
 		p.stage.warmUp.passedOver(m, unreadable)
 	case unreadable == nil && into != nil:
-		// The leader holds every partition's statistics, their merge, and a copy on its way.
-		into.set.LimitClasses(setup.ClassLimit(p.stage.settings, len(into.features), p.layout.input.Partitions+2))
-		tally, err := s.learn(into, rows, m.Time, p.stage.settings.HalfLife)
+		tally, err := setup.Learn(into.learner, rows, m.Time)
 		if err != nil {
 			return refuse("cannot learn %s: %v", source(m), err)
 		}
+		if tally.Learned > 0 {
+			into.messages++
+		}
 		p.tally = sum(p.tally, tally)
+		p.warn(m, into, tally)
 	}
 	s.learned = m.Offset + 1
 	return nil
@@ -202,7 +204,7 @@ func (p *partition) followModel() error {
 		return nil
 	}
 	if p.model == nil {
-		relearn, err := p.state.fix(d.features)
+		relearn, err := p.state.fix(d.features, p.layout.learning(p.number))
 		if err != nil {
 			return refuse("cannot use the models' features: %v", err)
 		}
@@ -225,17 +227,11 @@ func (p *partition) skipTo(offset int64) {
 
 func (p *partition) report(end int64) {
 	s, t := p.stage, p.tally
-	p.tally = stats.Tally{}
-	s.monitor.Learned(t.Learned, t.Unlabelled, t.NotFinite, t.OverLimit)
+	p.tally = online.Tally{}
+	s.monitor.Learned(t)
 	s.monitor.Lag(p.number, max(0, end-min(p.state.learned, p.published)))
 	if p.model == nil {
 		s.warmUp.add(t)
-	}
-	if t.OverLimit > 0 && !p.overLimit {
-		p.overLimit = true
-		s.log.Warn("too many classes: rows of further ones are projected and not learned; if the label column is right, raise max-classes or max-memory",
-			"partition", p.number, "label", s.settings.Label, "max-classes", s.settings.MaxClasses, "max-memory", s.settings.MaxMemory,
-			"classes", len(p.state.labels()))
 	}
 }
 

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/klproj/klproj/projector/online"
 )
 
 // headerStart, on each chunk and tombstone in the state topic, is an offset at or before the
@@ -26,6 +28,7 @@ func checkpointPrefix(partition int) string { return fmt.Sprintf("checkpoint/%d/
 // checkpoint of one input partition.
 type search struct {
 	prefix    string
+	learning  online.Options
 	assembler assembler
 	start     int64 // the lowest offset that a message pointed to
 
@@ -45,7 +48,7 @@ func (l *layout) findCheckpoint(ctx context.Context, partition, in int, floor in
 	if err != nil {
 		return nil, err
 	}
-	s := &search{prefix: checkpointPrefix(partition), start: end, end: end, deleted: map[string]bool{}}
+	s := &search{prefix: checkpointPrefix(partition), learning: l.learning(partition), start: end, end: end, deleted: map[string]bool{}}
 	for to, step := end, int64(1); s.checkpoint == nil && to > start; {
 		from := max(start, s.start)
 		if s.start >= to {
@@ -102,7 +105,7 @@ func (s *search) visit(m Message) error {
 }
 
 func (s *search) take(whole *record, where stored) error {
-	checkpoint, state, err := decodeCheckpoint(whole.payload)
+	checkpoint, state, err := decodeCheckpoint(whole.payload, s.learning)
 	if err != nil {
 		return fmt.Errorf("%q is unreadable: %w", whole.name, err)
 	}

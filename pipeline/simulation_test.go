@@ -66,8 +66,11 @@ func simInputs() []simInput {
 	inputs := []simInput{{value: nil}, {value: []byte("not Arrow")}}
 	for i, columns := range append(slices.Repeat([][]string{{"f0", "f1", "f2"}}, 14),
 		[]string{"f2", "f0", "f1"}, []string{"f1", "f2", "f0"}, []string{"f0", "f1", "f2", "f3"}, []string{"f0", "f1", "f3"}) {
-		rows := source.Rows(10 + i)
+		rows := source.Rows(10 + i + 100*(i%4/3)) // enough for the screen to let go of a partition's first rows
 		rows[0].Label, rows[1].Values["f1"] = "", math.NaN()
+		if i%3 == 0 {
+			rows[2].Values["f0"], rows[2].Wild = []float64{-9999, 9.97e36}[i%2], true
+		}
 		for _, row := range rows {
 			for _, feature := range source.Features {
 				if !slices.Contains(columns, feature) {
@@ -110,11 +113,14 @@ type simWorker struct {
 func newSimulation(t *testing.T, seed uint64, inputs []simInput) *simulation {
 	sim := &simulation{
 		simCluster: newSimCluster(seed), t: t, ctx: t.Context(), settings: config.Default(),
-		inputs: inputs, now: time.Unix(1.8e9, 0), versions: map[int]*projector.Model{},
+		inputs: inputs, now: time.Unix(1.7e9, 0), versions: map[int]*projector.Model{},
 	}
 	s := &sim.settings
 	s.Kafka.Brokers, s.Input, s.Output = []string{"simulated:1"}, "in", "out"
 	s.Method, s.MinGain, s.RefitEvery = "lda", 0.02*float64(seed%2), time.Second
+	if s.SampleRows = []int{0, 12, 45}[seed%3]; seed%60 == 2 {
+		s.Method = "auto"
+	}
 	sim.exactlyOnce = seed%4 < 2
 	if seed%5 == 0 {
 		s.HalfLife = 5 * time.Second
@@ -351,9 +357,8 @@ func (sim *simulation) checkStatistics() {
 	sim.ok(err)
 	if sim.settings.HalfLife == 0 {
 		stagetest.CheckStatistics(sim.t, got, sim.rows)
-		return
 	}
-	want := sim.singlePass()
+	want, sampled := sim.singlePass(), 0
 	for _, label := range want.Labels() {
 		a, _ := got.Moments(label)
 		b, _ := want.Moments(label)
@@ -361,6 +366,13 @@ func (sim *simulation) checkStatistics() {
 			!floats.EqualApprox(a.Mean, b.Mean, 1e-9) || !mat.EqualApprox(a.Covariance, b.Covariance, 1e-9) {
 			sim.t.Fatalf("class %q is %+v, and in a single pass %+v", label, a, b)
 		}
+		if !slices.EqualFunc(got.Sample(label), want.Sample(label), func(a, b stats.SampleRow) bool { return reflect.DeepEqual(a, b) }) {
+			sim.t.Fatalf("class %q has the sample %v, and in a single pass %v", label, got.Sample(label), want.Sample(label))
+		}
+		sampled += len(got.Sample(label))
+	}
+	if limit := sim.settings.SampleRows; sampled > limit || sampled < limit/2 {
+		sim.t.Fatalf("the sample has %d rows, with a limit of %d", sampled, limit)
 	}
 }
 
@@ -376,9 +388,9 @@ func (sim *simulation) singlePass() *stats.Set {
 		sim.ok(p.handle(0, Fetched{Messages: log.messages, Next: log.end}, nil))
 		states = append(states, p.state)
 	}
-	set, _, err := merge(states, s.Model().Features, sim.settings.HalfLife)
+	all, err := merge(states, s.Model().Features, sim.instances[0].leader.layout.learning(0), time.Now())
 	sim.ok(err)
-	return set
+	return all.Statistics()
 }
 
 // checkModels reads the compacted log afresh, as an instance that starts later would.
@@ -393,14 +405,17 @@ func (sim *simulation) checkModels() {
 	if sim.ok(err); m == nil || len(sim.versions) != newest {
 		sim.t.Fatalf("the log ends at version %d, and instances used %d versions", newest, len(sim.versions))
 	}
-	var rows int64
+	var rows, wild int64
 	for _, row := range sim.rows {
-		if row.Learnable(m.Features) {
+		switch honest := (stagetest.Row{Label: row.Label, Values: row.Values}); {
+		case row.Learnable(m.Features):
 			rows++
+		case honest.Learnable(m.Features):
+			wild++
 		}
 	}
-	if m.Rows() != rows {
-		sim.t.Fatalf("the model counts %d rows, want %d", m.Rows(), rows)
+	if m.Rows() != rows || m.Diagnostics.SkippedRows != wild {
+		sim.t.Fatalf("the model counts %d rows and %d wild ones, want %d and %d", m.Rows(), m.Diagnostics.SkippedRows, rows, wild)
 	}
 }
 

@@ -96,7 +96,7 @@ func TestRestartResumesWithCheckpointsOfSeveralMegabytes(t *testing.T) {
 		top.source = stagetest.NewSource(1, 784, "a", "b")
 		top.settings.Method, top.settings.Dims = "lol", 1
 		top.settings.CheckpointEvery, top.settings.RefitEvery = time.Hour, time.Hour
-		top.Produce(top.draw(2, 40)...)
+		top.Produce(top.draw(2, 140)...)
 		first := top.start()
 		before := top.awaitModel(first)
 		top.checkOutput()

@@ -4,10 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"sync"
-	"time"
 
-	"github.com/klproj/klproj/pipeline/batch"
-	"github.com/klproj/klproj/stats"
+	"github.com/klproj/klproj/projector/online"
 )
 
 // mostCandidates bounds the feature lists that a partition learns under before the first model.
@@ -22,7 +20,6 @@ type state struct {
 	mu      sync.Mutex
 	first   int64
 	learned int64
-	clock   clock
 
 	// Until the first model fixes the feature list, messages are learned under the list that
 	// each suggests, so that an odd one does not decide it. After that there is one candidate.
@@ -32,20 +29,20 @@ type state struct {
 	passedOver bool
 }
 
-// candidate is the statistics under one feature list.
+// candidate is the learner under one feature list.
 type candidate struct {
 	features []string
 	messages int64
-	set      *stats.Set
+	learner  *online.Learner
 }
 
 func newState(first int64) *state {
 	return &state{first: first, learned: first}
 }
 
-func newCandidate(features []string) (*candidate, error) {
-	set, err := stats.New(features)
-	return &candidate{features: features, set: set}, err
+func newCandidate(features []string, o online.Options) (*candidate, error) {
+	learner, err := online.New(features, o)
+	return &candidate{features: features, learner: learner}, err
 }
 
 // sameFeatures compares two lists as sets, since features are matched by name.
@@ -64,11 +61,11 @@ func (s *state) candidate(features []string) *candidate {
 }
 
 // admit returns the candidate for a feature list, making room for it if it is new.
-func (s *state) admit(features []string) (*candidate, error) {
+func (s *state) admit(features []string, o online.Options) (*candidate, error) {
 	if c := s.candidate(features); c != nil {
 		return c, nil
 	}
-	c, err := newCandidate(slices.Clone(features))
+	c, err := newCandidate(slices.Clone(features), o)
 	if err != nil {
 		return nil, err
 	}
@@ -81,45 +78,25 @@ func (s *state) admit(features []string) (*candidate, error) {
 	return c, nil
 }
 
-// learn adds one message's rows to a candidate.
-func (s *state) learn(c *candidate, rows batch.Rows, timestamp time.Time, halfLife time.Duration) (tally stats.Tally, err error) {
-	if factor := s.clock.advance(timestamp, halfLife); factor < 1 {
-		for _, each := range s.candidates {
-			if err := each.set.Fade(factor); err != nil {
-				return tally, err
-			}
-		}
-	}
-	if rows.Float32 != nil {
-		tally, err = stats.AddBatch(c.set, rows.Float32, rows.Class, rows.Labels)
-	} else {
-		tally, err = stats.AddBatch(c.set, rows.Float64, rows.Class, rows.Labels)
-	}
-	if tally.Learned > 0 {
-		c.messages++
-	}
-	return tally, err
-}
-
 // fix puts the state under the models' feature list. If that list would have read some message
 // differently, the state starts again from its first offset, and fix says so.
-func (s *state) fix(features []string) (relearn bool, err error) {
+func (s *state) fix(features []string, o online.Options) (relearn bool, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.fixed && slices.Equal(s.candidates[0].features, features) {
 		return false, nil
 	}
-	only, err := newCandidate(features)
+	only, err := newCandidate(features, o)
 	if err != nil {
 		return false, err
 	}
 	match := s.candidate(features)
 	relearn = s.passedOver || slices.ContainsFunc(s.candidates, func(c *candidate) bool { return c != match })
 	if relearn {
-		s.learned, s.clock = s.first, clock{}
+		s.learned = s.first
 	} else if match != nil {
 		only.messages = match.messages
-		if err := only.set.Merge(match.set); err != nil {
+		if only.learner, err = match.learner.Reorder(features); err != nil {
 			return false, err
 		}
 	}
@@ -132,13 +109,6 @@ func (s *state) advance(offset int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.learned = max(s.learned, offset)
-}
-
-// labels lists the classes under the first candidate, which must exist.
-func (s *state) labels() []string {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.candidates[0].set.Labels()
 }
 
 // cursor returns learned, for a goroutine other than the one that moves it.

@@ -10,7 +10,9 @@ import (
 	"strings"
 
 	"github.com/klproj/klproj/config"
+	"github.com/klproj/klproj/internal/setup"
 	"github.com/klproj/klproj/internal/wait"
+	"github.com/klproj/klproj/projector/online"
 )
 
 func stateTopic(name string) string    { return name + "-state" }
@@ -19,15 +21,24 @@ func rejectedTopic(name string) string { return name + "-rejected" }
 
 // layout is the stage's topics as they were when a generation of its group began.
 type layout struct {
-	cluster Cluster
-	name    string
-	shape   shape
+	cluster  Cluster
+	name     string
+	settings config.Settings
+	shape    shape
 
 	input, output, state, models, rejected Topic
 }
 
 // home is the partition of the state topic that holds an input partition's checkpoints.
 func (l *layout) home(partition int) int { return partition % l.state.Partitions }
+
+// learning returns the options of a partition's learner. The memory budget must hold every
+// partition's, their merge and a copy on its way, as the leader does.
+func (l *layout) learning(partition int) online.Options {
+	o := setup.LearnerOptions(l.settings, l.input.Partitions+2)
+	o.Shard = partition
+	return o
+}
 
 // checkInput refuses an input topic that is no longer the one that the stage began on.
 func (l *layout) checkInput(ctx context.Context) error {
@@ -57,7 +68,7 @@ func prepareTopics(ctx context.Context, cluster Cluster, s config.Settings) (*la
 	if err != nil {
 		return nil, err
 	}
-	l := &layout{cluster: cluster, name: s.Name, shape: shapeOf(s, input), input: input}
+	l := &layout{cluster: cluster, name: s.Name, settings: s, shape: shapeOf(s, input), input: input}
 	for _, want := range []struct {
 		into  *Topic
 		topic Topic

@@ -8,14 +8,14 @@ import (
 	"unicode"
 
 	"github.com/klproj/klproj/config"
-	"github.com/klproj/klproj/stats"
+	"github.com/klproj/klproj/projector/online"
 )
 
 // warmUp remembers what went unlearned before the first model, since that is often why there is
 // none: a wrong label column, say, or no numeric column.
 type warmUp struct {
 	mu         sync.Mutex
-	tally      stats.Tally
+	tally      online.Tally
 	unreadable int
 	lastReason string
 
@@ -23,7 +23,7 @@ type warmUp struct {
 	saidAt time.Time
 }
 
-func (w *warmUp) add(t stats.Tally) {
+func (w *warmUp) add(t online.Tally) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.tally = sum(w.tally, t)
@@ -47,6 +47,9 @@ func (w *warmUp) explain(reason string, s config.Settings) (full string, news bo
 	if n := w.tally.NotFinite; n > 0 {
 		reason += fmt.Sprintf("; %d rows had a null, NaN or infinite feature", n)
 	}
+	if n := w.tally.Skipped; n > 0 {
+		reason += fmt.Sprintf("; %d rows had a wild value (see --outliers)", n)
+	}
 	if n := w.tally.OverLimit; n > 0 {
 		reason += fmt.Sprintf("; %d rows were of classes past max-classes or max-memory (is %q the label column?)", n, s.Label)
 	}
@@ -60,9 +63,9 @@ func (w *warmUp) explain(reason string, s config.Settings) (full string, news bo
 	return reason, news
 }
 
-func sum(a, b stats.Tally) stats.Tally {
-	return stats.Tally{
-		Learned: a.Learned + b.Learned, Unlabelled: a.Unlabelled + b.Unlabelled,
-		NotFinite: a.NotFinite + b.NotFinite, OverLimit: a.OverLimit + b.OverLimit,
-	}
+// sum adds the counts of rows that the monitor keeps.
+func sum(a, b online.Tally) online.Tally {
+	a.Learned, a.Unlabelled, a.NotFinite = a.Learned+b.Learned, a.Unlabelled+b.Unlabelled, a.NotFinite+b.NotFinite
+	a.OverLimit, a.Skipped, a.Wild = a.OverLimit+b.OverLimit, a.Skipped+b.Skipped, a.Wild+b.Wild
+	return a
 }

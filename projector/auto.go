@@ -15,13 +15,45 @@ const (
 	leastAxisVariance = 0.01
 )
 
-// fitAuto maximizes the harmonic mean of the divergences over all pairs of classes.
+// fitAuto lets held-out rows choose a recipe. Without a sample it has only the moments to go by.
 func fitAuto(ctx context.Context, p *problem) (matrix, error) {
+	sample, ok := p.takeSample()
+	if !ok {
+		return fitMoments(ctx, p)
+	}
+	t, err := p.holdTrial(ctx, sample, freshRecipes())
+	if err != nil {
+		return matrix{}, err
+	}
+	winner, err := t.damp(ctx, best(t.entrants))
+	if err != nil {
+		return matrix{}, err
+	}
+	return t.finish(ctx, winner)
+}
+
+func refitAuto(ctx context.Context, p *problem, previous matrix, minGain float64) (b matrix, earned bool, err error) {
+	if sample, ok := p.takeSample(); ok {
+		return refitOnSample(ctx, p, sample, previous, minGain)
+	}
+	b, align, err := refitMoments(ctx, p, p.toWhitened(previous))
+	if err != nil {
+		return matrix{}, false, err
+	}
+	return p.judgeByDivergence(ctx, b, previous, align, minGain)
+}
+
+// fitMoments maximizes the harmonic mean of the divergences over all pairs of classes.
+func fitMoments(ctx context.Context, p *problem) (matrix, error) {
+	if p.fromMoments.Rows > 0 { // two recipes start here
+		return p.fromMoments, nil
+	}
 	best, err := climbFromStarts(ctx, p)
 	if err != nil {
 		return matrix{}, err
 	}
-	return weighAxes(ctx, p, best.rows)
+	p.fromMoments, err = weighAxes(ctx, p, best.rows)
+	return p.fromMoments, err
 }
 
 func climbFromStarts(ctx context.Context, p *problem) (peak, error) {

@@ -33,10 +33,16 @@ func (m *Model) Kept(ctx context.Context, set *stats.Set) (float64, error) {
 
 // describe fills in the classes and diagnostics of a model that has its matrix.
 func describe(ctx context.Context, p *problem, m *Model) (err error) {
-	a := fromRows(m.Matrix)
-	if m.Diagnostics, err = p.diagnose(ctx, p.fromInput(a)); err != nil {
+	if m.Diagnostics, err = p.diagnose(ctx, p.fromInput(fromRows(m.Matrix))); err != nil {
 		return err
 	}
+	m.Classes = p.classesAfter(m)
+	return ctx.Err()
+}
+
+// classesAfter describes the set's classes in a model's output.
+func (p *problem) classesAfter(m *Model) (classes []Class) {
+	a := fromRows(m.Matrix)
 	inSetOrder := zeros(a.Rows, a.Cols)
 	for i := range a.Rows {
 		for j, column := range p.columns {
@@ -54,9 +60,9 @@ func describe(ctx context.Context, p *problem, m *Model) (err error) {
 				class.Covariance = toRows(symmetrize(mul(inSetOrder, covarianceOf(moments), inSetOrder.T())))
 			}
 		}
-		m.Classes = append(m.Classes, class)
+		classes = append(classes, class)
 	}
-	return ctx.Err()
+	return classes
 }
 
 // diagnose measures directions in the scaled space.
@@ -73,6 +79,7 @@ func (p *problem) diagnose(ctx context.Context, b matrix) (Diagnostics, error) {
 		HardestPairs:    p.hardest(kept, full),
 		TopFeatures:     p.weightiest(b),
 		Shrinkage:       p.shrinkage,
+		HeldOut:         p.heldOut,
 		Algorithm:       p.algorithm,
 		ClassesSetAside: p.setAside,
 	}

@@ -17,6 +17,10 @@ const (
 	// of its mean, or too small to square.
 	roundingError = 1e-15
 	leastSpread   = 1e-145
+	// float32Error is the most by which float32 changes a value, as a share of it.
+	float32Error = 0x1p-24
+	// mostForms of a constant are itself, its float32 and that float32's shortest text.
+	mostForms = 3
 	// Two scaled features are one if their sum or difference has less variance than this.
 	copyVariance = 1e-13
 )
@@ -76,7 +80,7 @@ func (p *problem) chooseFeatures(means, pooled matrix) {
 		for k, offset := range row(means, i) {
 			total += p.priors[k] * offset * offset
 		}
-		if math.Sqrt(total) <= max(roundingError*math.Abs(mean), leastSpread) {
+		if math.Sqrt(total) <= max(roundingError*math.Abs(mean), leastSpread) || p.isRoundedConstant(i, total, at(pooled, i, i)) {
 			continue
 		}
 		scale := math.Sqrt(max(at(pooled, i, i), varianceFloor*total))
@@ -86,6 +90,27 @@ func (p *problem) chooseFeatures(means, pooled matrix) {
 		}
 		p.varying, p.scale = append(p.varying, i), append(p.scale, scale)
 	}
+}
+
+// isRoundedConstant reports whether feature i is one number that has been through float32 in some
+// rows. A feature that is merely far from zero varies within its classes, and takes many values.
+func (p *problem) isRoundedConstant(i int, total, within float64) bool {
+	if math.Sqrt(total) > float32Error*math.Abs(p.mean[i]) {
+		return false
+	}
+	if within <= varianceFloor*total {
+		return true
+	}
+	forms := map[float64]bool{}
+	for _, label := range p.labels {
+		for _, r := range p.set.Sample(label) {
+			x := r.Values[p.columns[i]]
+			if forms[x] = true; len(forms) > mostForms || float32(x) != float32(p.mean[i]) || x == math.Round(x) {
+				return false
+			}
+		}
+	}
+	return len(forms) > 1
 }
 
 // findOriginal looks among the features chosen so far for one that feature i

@@ -74,7 +74,7 @@ func pose(ctx context.Context, set *stats.Set, method method, o Options) (*probl
 	if err := p.shrink(ctx, method.shrink, o.Shrinkage); err != nil {
 		return nil, err
 	}
-	p.dims = min(o.Dims, len(p.varying))
+	p.dims, p.outliers = min(o.Dims, len(p.varying)), o.Outliers
 	if method.twoClass {
 		p.one, p.objective = one, onePair(one)
 	}

@@ -15,9 +15,9 @@ type method struct {
 	shrink shrinkPolicy
 	// twoClass methods maximize KL(class 1‖class 2), and refuse more classes.
 	twoClass bool
-	// refit, if there is one, replaces fit when there is a previous model, whose
-	// directions in the whitened space it is given.
-	refit func(ctx context.Context, p *problem, previous matrix) (matrix, error)
+	// refit, if there is one, replaces fit when the previous model is of the same method. It returns
+	// directions that are aligned with the previous ones, and whether they earn a new version.
+	refit func(ctx context.Context, p *problem, previous matrix, minGain float64) (b matrix, earned bool, err error)
 }
 
 func methods() []method {

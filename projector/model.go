@@ -63,17 +63,57 @@ type Diagnostics struct {
 	TopFeatures []FeatureWeight `json:"top_features,omitempty"`
 	// Shrinkage is how far the covariances were moved before fitting.
 	Shrinkage Shrinkage `json:"shrinkage"`
+	// HeldOut is there if "auto" had a sample of rows to work with.
+	HeldOut *HeldOut `json:"held_out,omitempty"`
 	// ClassOne is the class that a two-class method took as class 1.
 	ClassOne string `json:"class_one,omitempty"`
-	// Algorithm is the method that "regime" chose.
+	// Algorithm is the method that "regime" chose, or the recipe that "auto" chose on held-out rows:
+	// fisher, moments, fisher-refined, moments-refined or previous-refined.
 	Algorithm string `json:"algorithm,omitempty"`
 	// FeaturesSetAside are constant, or copy an earlier feature. A new matrix
 	// has zeros for them.
 	FeaturesSetAside []string `json:"features_set_aside,omitempty"`
 	// ClassesSetAside have too few rows.
 	ClassesSetAside []string `json:"classes_set_aside,omitempty"`
+	// WildRows have a value far beyond the others of its feature, and SkippedRows are those of
+	// them that were not learned. WildValues names up to ten such features, the commonest first.
+	// Package online sets these three and the next.
+	WildRows    int64       `json:"wild_rows,omitempty"`
+	SkippedRows int64       `json:"skipped_rows,omitempty"`
+	WildValues  []WildValue `json:"wild_values,omitempty"`
+	// PoisonedFeatures have moments that a wild value seems to have decided, before rows were screened.
+	PoisonedFeatures []string `json:"poisoned_features,omitempty"`
 	// UnusedPriorities are the labels in [Options.Priorities] that no row has had.
 	UnusedPriorities []string `json:"unused_priorities,omitempty"`
+}
+
+// HeldOut says how LDA, QDA and 15 nearest neighbours did on rows of the sample that were left out
+// of a trial fit. A model that a refit kept may have been fitted to some of those rows.
+type HeldOut struct {
+	// Rows of the SampleRows were tested.
+	Rows       int `json:"rows"`
+	SampleRows int `json:"sample_rows"`
+	// Loss is the classifiers' mean bounded log loss on the output, and FisherLoss that on Fisher's directions.
+	Loss       float64 `json:"loss"`
+	FisherLoss float64 `json:"fisher_loss"`
+	// Output and Unreduced are the accuracy of the best of the classifiers on the output and on all
+	// the features. Majority is that of always naming the commonest class.
+	Output    Accuracy `json:"output"`
+	Unreduced Accuracy `json:"unreduced"`
+	Majority  Accuracy `json:"majority"`
+}
+
+// Accuracy is the share of rows classified correctly. In Balanced, every class counts as much as any other.
+type Accuracy struct {
+	Plain    float64 `json:"plain"`
+	Balanced float64 `json:"balanced"`
+}
+
+// WildValue is the largest in magnitude of a feature's wild values, and the number of rows that had one.
+type WildValue struct {
+	Feature string  `json:"feature"`
+	Value   float64 `json:"value"`
+	Rows    int64   `json:"rows"`
 }
 
 // Pair holds the smaller of KL(A‖B) and KL(B‖A) after projection, and the

@@ -39,10 +39,15 @@ type Options struct {
 	// Previous is the model in use. The result is turned onto its axes, so
 	// that whatever was trained on its output keeps working.
 	Previous *Model
-	// MinGain is the rise in the logarithm of [Diagnostics.KL] below which
-	// Previous's matrix and version are kept. It is raised while there are
-	// few rows for each feature. Zero publishes every refit.
+	// MinGain is the gain below which Previous's matrix and version are kept.
+	// For "auto" with a sample, that is the relative fall in the loss on
+	// held-out rows. Otherwise it is the rise in the logarithm of
+	// [Diagnostics.KL]. A gain that may be noise does not count either. Zero
+	// publishes every refit.
 	MinGain float64
+	// Outliers are wild rows that were left out of the set. With a sample, "auto"
+	// keeps their output small if that costs the other rows next to nothing.
+	Outliers [][]float64
 }
 
 func (o Options) check(m method, features int) error {
@@ -60,6 +65,9 @@ func (o Options) check(m method, features int) error {
 		if priority := o.Priorities[label]; !(priority > 0) || math.IsInf(priority, 1) {
 			return fmt.Errorf("class %s has priority %g, and a priority must be finite and above 0", quote(label), priority)
 		}
+	}
+	if err := checkMatrix(o.Outliers, len(o.Outliers), features); err != nil {
+		return fmt.Errorf("the outliers' %w", err)
 	}
 	if o.Start != nil {
 		if m.name != "gradient" {

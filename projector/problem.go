@@ -35,12 +35,14 @@ type problem struct {
 	varying  []int     // the n features of the scaled space, as indices into features
 	scale    []float64 // their pooled standard deviations
 	copies   []featureCopy
+	outliers [][]float64 // as the set has its rows
 
-	priors     []float64
-	importance []float64 // the priors times the user's priorities
-	classes    gaussians // shrunk
-	pooled     matrix    // not shrunk
-	shrinkage  Shrinkage
+	priors         []float64
+	importance     []float64 // the priors times the user's priorities
+	classes        gaussians // shrunk
+	pooled         matrix    // not shrunk
+	shrinkage      Shrinkage
+	givenShrinkage *float64
 
 	factor              matrix // L, the Cholesky factor of the shrunk pooled covariance
 	whitener, whitenerT matrix // L⁻¹ and its transpose
@@ -51,9 +53,10 @@ type problem struct {
 	start     matrix // the user's, in the whitened space; no rows if there is none
 
 	// A method may set these.
-	algorithm string    // the method that it chose
-	center    []float64 // the origin of the output in the input space, if not mean
-	slack     float64   // the share by which a refit's axes may be stretched to match the previous ones
+	algorithm   string    // the method or recipe that it chose
+	center      []float64 // the origin of the output in the input space, if not mean
+	heldOut     *HeldOut
+	fromMoments matrix // the result of fitMoments, once it is known
 }
 
 // newProblem gathers and scales the moments, with the features in the given order.

@@ -8,8 +8,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
-
-	"github.com/klproj/klproj/internal/kernel"
 )
 
 // shiftPerGain says when the previous axes have gone stale. No divergence changes
@@ -18,6 +16,9 @@ import (
 // previous output by a share of the variance of shiftPerGain times the least gain.
 const shiftPerGain = 5
 
+// A change of units is assumed when the output's variance in every class has changed by this factor.
+const rescaledVariance = 16
+
 // refit sets m's version, center and matrix so that its output is as near as it
 // can be to the previous model's.
 func refit(ctx context.Context, p *problem, method method, m *Model, o Options) error {
@@ -25,67 +26,66 @@ func refit(ctx context.Context, p *problem, method method, m *Model, o Options) 
 	if !finite(previous.Data) {
 		return errors.New("the previous model's matrix overflows on this data")
 	}
-	var b matrix
-	var err error
-	if method.refit != nil && method.name == o.Previous.Method {
-		b, err = method.refit(ctx, p, p.toWhitened(previous))
-	} else {
-		b, err = method.fit(ctx, p)
+	renew, minGain := method.refit, o.MinGain
+	if method.name != o.Previous.Method || rescaled(o.Previous.Classes, p.classesAfter(o.Previous)) {
+		renew, minGain = nil, 0
 	}
+	if renew == nil {
+		renew = method.fitAndRotate
+	}
+	b, earned, err := renew(ctx, p, previous, minGain)
 	if err != nil {
 		return err
 	}
-	total := p.total()
-	if b, err = align(pad(b, o.Dims), previous, total, p.slack); err != nil {
-		return err
-	}
-	if method.name == o.Previous.Method && o.MinGain > 0 {
-		gain, err := p.gain(ctx, b, previous)
-		if err != nil {
-			return err
-		}
-		// With nearly as many features as rows, any new rows show a gain that is only noise.
-		bar := o.MinGain + min(p.crowding()*p.crowding(), 1)
-		if gain < bar && shift(b, previous, total) < shiftPerGain*bar {
-			m.Version, m.Center, m.Matrix = o.Previous.Version, slices.Clone(o.Previous.Center), toRows(fromRows(o.Previous.Matrix))
-			p.algorithm = o.Previous.Diagnostics.Algorithm
-			return nil
-		}
+	if !earned {
+		m.Version, m.Center, m.Matrix = o.Previous.Version, slices.Clone(o.Previous.Center), toRows(fromRows(o.Previous.Matrix))
+		p.algorithm = o.Previous.Diagnostics.Algorithm
+		return nil
 	}
 	m.Version, m.Matrix = o.Previous.Version+1, toRows(p.toInput(b))
 	m.Center, err = p.centerFor(b, o.Previous.output(p.mean))
 	return err
 }
 
-// align brings b's output near to that of previous, in mean square over rows of
-// the total covariance. It turns the output, and stretches or shortens it by
-// a factor of at most 1 + slack in any direction. Neither changes a divergence.
-func align(b, previous, total matrix, slack float64) (matrix, error) {
-	cross := mul(previous, total, b.T())
-	if slack > 0 {
-		inverse := zeros(b.Rows, b.Rows)
-		if _, ok := invert(inverse, mul(b, total, b.T())); ok {
-			return mapWithin(b, mul(cross, inverse), 1+slack) // the least-squares map
+// rescaled reports whether a model's output has grown or shrunk a great deal in all the classes
+// that it knew. No classifier that is retrained would notice, but a fresh fit restores the scale.
+func rescaled(then, now []Class) bool {
+	variance := func(c Class) (sum float64) {
+		for i, r := range c.Covariance {
+			sum += r[i]
+		}
+		return sum
+	}
+	before := map[string]float64{}
+	for _, c := range then {
+		before[c.Label] = variance(c)
+	}
+	var ratios []float64
+	for _, c := range now {
+		if before[c.Label] > 0 && variance(c) > 0 {
+			ratios = append(ratios, variance(c)/before[c.Label])
 		}
 	}
-	return mapWithin(b, cross, 1)
+	return len(ratios) > 1 && (floats.Min(ratios) > rescaledVariance || floats.Max(ratios) < 1.0/rescaledVariance)
 }
 
-// mapWithin returns t·b, after clamping t's singular values between 1/limit and limit.
-// With a limit of 1, that is the rotation or reflection nearest to t.
-func mapWithin(b, t matrix, limit float64) (matrix, error) {
-	var svd mat.SVD
-	if !finite(t.Data) || !svd.Factorize(dense(t), mat.SVDFull) {
-		return matrix{}, errors.New("the refit could not be aligned with the previous model")
+func (m method) fitAndRotate(ctx context.Context, p *problem, previous matrix, minGain float64) (b matrix, earned bool, err error) {
+	if b, err = m.fit(ctx, p); err != nil {
+		return matrix{}, false, err
 	}
-	var u, v mat.Dense
-	svd.UTo(&u)
-	svd.VTo(&v)
-	values := svd.Values(nil)
-	for i, value := range values {
-		values[i] = min(max(value, 1/limit), limit)
+	return p.judgeByDivergence(ctx, b, previous, rotate, minGain)
+}
+
+// judgeByDivergence aligns b with the previous directions, and says from the moments alone whether it earns a new version.
+func (p *problem) judgeByDivergence(ctx context.Context, b, previous matrix, align alignment, minGain float64) (aligned matrix, earned bool, err error) {
+	total := p.total()
+	if b, err = align(pad(b, previous.Rows), previous, total); err != nil || minGain == 0 {
+		return b, true, err
 	}
-	return mul(scaleColumns(kernel.View(&u), values), kernel.View(&v).T(), b), nil
+	gain, err := p.gain(ctx, b, previous)
+	// With nearly as many features as rows, any new rows show a gain that is only noise.
+	bar := minGain + min(p.crowding()*p.crowding(), 1)
+	return b, !(gain < bar && shift(b, previous, total) < shiftPerGain*bar), err
 }
 
 // shift is the variance of the difference of two outputs, as a share of the smaller one's variance.

@@ -89,12 +89,23 @@ func TestTheTetherHoldsAxesThatTheDataDoesNotDecide(t *testing.T) {
 	}
 }
 
-func TestAlignStretchesOnlyWithinItsSlack(t *testing.T) {
-	b, previous := fromRows([][]float64{{1, 0, 0}, {0, 1, 0}}), fromRows([][]float64{{0, -1.1, 0}, {9, 0, 0}})
-	for slack, want := range map[float64][]float64{0: {0, -1, 0, 1, 0, 0}, 0.25: {0, -1.1, 0, 1.25, 0, 0}} {
-		if got := must(align(b, previous, identity(3), slack)); !floats.EqualApprox(got.Data, want, 1e-12) {
-			t.Errorf("slack %g: got %v, want %v", slack, got.Data, want)
+func TestAlignments(t *testing.T) {
+	b := fromRows([][]float64{{1, 0, 0}, {0, 1, 0}})
+	for name, c := range map[string]struct {
+		align    alignment
+		previous [][]float64
+		want     []float64
+	}{
+		"a rotation keeps lengths":          {rotate, [][]float64{{0, -1.1, 0}, {900, 0, 0}}, []float64{0, -1, 0, 1, 0, 0}},
+		"reshaping restores them":           {reshape, [][]float64{{0, -1.1, 0}, {900, 2, 0}}, []float64{0, -1.1, 0, 900, 2, 0}},
+		"a new axis keeps the old's length": {reshape, [][]float64{{2, 0, 0}, {0, 3, 4}}, []float64{2, 0, 0, 0, 5, 0}},
+	} {
+		if got := must(c.align(b, fromRows(c.previous), identity(3))); !floats.EqualApprox(got.Data, c.want, 1e-9) {
+			t.Errorf("%s: got %v, want %v", name, got.Data, c.want)
 		}
+	}
+	if got := must(reshape(b, fromRows([][]float64{{2, 0, 0}, {0, 0, 0}}), identity(3))); orthonormal(got).Rows != 2 {
+		t.Errorf("an axis that was zero stays so: %v", got.Data)
 	}
 }
 
@@ -113,14 +124,16 @@ func TestNoiseInACrowdedFitEarnsNoVersionButAChangeDoes(t *testing.T) {
 
 func TestAChangeOfUnitsEarnsANewVersion(t *testing.T) {
 	train, _ := twoClasses()
-	larger := train.with(func(_ int, x []float64) []float64 { return floats.ScaleTo(x, 100, x) })
-	o := Options{Dims: 2, MinGain: DefaultMinGain}
-	o.Previous = fit(t, train.set(), o)
-	m := fit(t, larger.set(), o)
-	if m.Version != 2 {
-		t.Fatal("the output grew a hundredfold and the model was kept")
+	for sampleRows, factor := range map[int]float64{0: 100, 1: 0.01, 200: 100} {
+		changed := train.with(func(_ int, x []float64) []float64 { return floats.ScaleTo(make([]float64, len(x)), factor, x) })
+		o := Options{Dims: 2, MinGain: DefaultMinGain}
+		o.Previous = fit(t, train.sampledSet(sampleRows), o)
+		m := fit(t, changed.sampledSet(sampleRows), o)
+		if m.Version != 2 {
+			t.Fatalf("the output changed by a factor of %g and the model was kept", factor)
+		}
+		near(t, "growth of the output", math.Sqrt(m.Classes[0].Covariance[0][0]/o.Previous.Classes[0].Covariance[0][0]), 1, 0.25)
 	}
-	near(t, "growth of the output", math.Sqrt(m.Classes[0].Covariance[0][0]/o.Previous.Classes[0].Covariance[0][0]), 1+axisSlack, 1e-3)
 }
 
 func TestRefitsFollowDriftOnAFadingStream(t *testing.T) {

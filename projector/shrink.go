@@ -37,6 +37,7 @@ func (p *problem) shrink(ctx context.Context, policy shrinkPolicy, given *float6
 	if err := ctx.Err(); err != nil {
 		return err
 	}
+	p.givenShrinkage = given
 	p.shrinkage = Shrinkage{ToPooled: floats.Max(toPooled), ToDiagonal: toDiagonal}
 	for k, a := range toPooled {
 		covariance := p.classes.covariance(k)

@@ -15,17 +15,14 @@ const (
 	// lead that a fresh fit gets from noise. Without it a wide model creeps after
 	// a change in steps too small to publish.
 	maxLag = 0.03
-	// axisSlack lets the axes keep their previous lengths through the small
-	// changes that new rows bring to weighAxes.
-	axisSlack = 0.25
 )
 
-// refitAuto takes the better of a fresh fit and a climb from the previous
-// directions, under a score that charges for leaving them.
-func refitAuto(ctx context.Context, p *problem, previous matrix) (matrix, error) {
+// refitMoments takes the better of a fresh fit and a climb from the previous whitened directions,
+// under a score that charges for leaving them. Only the latter may be reshaped to match them.
+func refitMoments(ctx context.Context, p *problem, previous matrix) (b matrix, align alignment, err error) {
 	fresh, err := climbFromStarts(ctx, p)
 	if err != nil {
-		return matrix{}, err
+		return matrix{}, nil, err
 	}
 	anchor := orthonormal(previous)
 	charge := func(shared float64) float64 { return tether * (float64(anchor.Rows) - shared) }
@@ -42,7 +39,7 @@ func refitAuto(ctx context.Context, p *problem, previous matrix) (matrix, error)
 		return score - charge(shared), gradient, nil
 	}, complete(stack(anchor, fresh.rows), p.dims))
 	if err != nil {
-		return matrix{}, err
+		return matrix{}, nil, err
 	}
 
 	chargeFor := func(orthonormal matrix) float64 {
@@ -50,11 +47,12 @@ func refitAuto(ctx context.Context, p *problem, previous matrix) (matrix, error)
 		return charge(floats.Dot(cross, cross))
 	}
 	if lag := fresh.score - (held.score + chargeFor(held.rows)); lag > maxLag+p.crowding() {
-		return weighAxes(ctx, p, fresh.rows)
+		b, err = weighAxes(ctx, p, fresh.rows)
+		return b, rotate, err
 	}
 	held.consider(fresh.score-chargeFor(fresh.rows), fresh.rows)
-	p.slack = axisSlack
-	return weighAxes(ctx, p, held.rows)
+	b, err = weighAxes(ctx, p, held.rows)
+	return b, reshape, err
 }
 
 // overlap returns how many of the anchor's orthonormal rows lie in the space of

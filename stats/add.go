@@ -27,13 +27,21 @@ func (s *Set) Add(label string, rows []float64) (Tally, error) {
 	if d == 0 || len(rows)%d != 0 {
 		return Tally{}, fmt.Errorf("%d values are not whole rows of %d features", len(rows), d)
 	}
-	return learn(s, rows, nil, []string{label}), nil
+	return learn(s, rows, nil, []string{label}, 1), nil
 }
 
 // AddBatch learns rows of mixed classes, given one after another. Row i has the label
 // labels[class[i]], or none if class[i] is negative. A class comes to exist when its
 // first row is learned. After an error s is unchanged.
 func AddBatch[T float32 | float64](s *Set, rows []T, class []int32, labels []string) (Tally, error) {
+	return AddFaded(s, rows, class, labels, 1)
+}
+
+// AddFaded is [AddBatch] for rows that have already faded to a weight from 0 to 1.
+func AddFaded[T float32 | float64](s *Set, rows []T, class []int32, labels []string, weight float64) (Tally, error) {
+	if !(weight >= 0 && weight <= 1) {
+		return Tally{}, fmt.Errorf("a row's weight must be from 0 to 1, not %v", weight)
+	}
 	if d := len(s.features); d == 0 || len(rows) != len(class)*d {
 		return Tally{}, fmt.Errorf("%d values are not %d rows of %d features", len(rows), len(class), d)
 	}
@@ -42,7 +50,7 @@ func AddBatch[T float32 | float64](s *Set, rows []T, class []int32, labels []str
 			return Tally{}, fmt.Errorf("row %d has class %d, but there are %d labels", i, k, len(labels))
 		}
 	}
-	return learn(s, rows, class, labels), nil
+	return learn(s, rows, class, labels, significant(weight)), nil
 }
 
 // A batch is sorted by class a part at a time, of about this many values, so that
@@ -56,7 +64,7 @@ type group struct {
 }
 
 // learn gathers each row into its class's block. With a nil index, all have the first label.
-func learn[T kernel.Float](s *Set, rows []T, index []int32, labels []string) Tally {
+func learn[T kernel.Float](s *Set, rows []T, index []int32, labels []string, weight float64) Tally {
 	s.groups = slices.Grow(s.groups[:0], len(labels))[:len(labels)]
 	defer clear(s.groups)
 
@@ -73,8 +81,14 @@ func learn[T kernel.Float](s *Set, rows []T, index []int32, labels []string) Tal
 		s.sortByClass()
 		for _, k := range s.present {
 			g := &s.groups[k]
-			gather(g.class, part, s.sorted[g.start:g.end], s.scratch)
+			if s.sampleLimit > 0 {
+				s.sampled += offer(g.class, part, s.sorted[g.start:g.end], weight, s.stream(labels[k]))
+			}
+			gather(g.class, part, s.sorted[g.start:g.end], weight, s.scratch)
 			g.end = 0
+		}
+		if s.sampled > s.sampleLimit {
+			s.trimSample()
 		}
 	}
 	return tally
@@ -136,8 +150,15 @@ func (s *Set) sortByClass() {
 }
 
 // gather adds the rows that index names to a class.
-func gather[T kernel.Float](c *class, rows []T, index []int32, scratch []float64) {
+func gather[T kernel.Float](c *class, rows []T, index []int32, weight float64, scratch []float64) {
 	c.rows += int64(len(index))
+	if weight == 0 {
+		return
+	}
+	if weight != c.blockWeight {
+		c.flush(scratch)
+		c.blockWeight = weight
+	}
 	for len(index) > 0 {
 		if c.block == nil || c.block.Len() == c.block.Cap() {
 			c.makeRoom(scratch)

@@ -1,12 +1,11 @@
 package stats
 
 import (
-	"bytes"
-	"encoding/binary"
-	"errors"
 	"fmt"
-	"hash/crc32"
 	"math"
+
+	"github.com/klproj/klproj/internal/kernel"
+	"github.com/klproj/klproj/internal/wire"
 )
 
 // The binary form, little-endian. A string is its length (uint32), then its bytes.
@@ -17,15 +16,17 @@ import (
 //	    label, rows (int64), weight, divisor (float64)
 //	    the mean's d high parts, then its d low parts (float64)
 //	    the scatter's upper triangle, row by row: d(d+1)/2 float64
+//	in format 2, the sample's limit and seed (int64), then for each class:
+//	    the threshold (float64) and a count (uint32) of rows, the greatest key first:
+//	        key, weight (float64), a byte that is 4 or 8, then d floats of that size
 //	CRC-32C of all the above (uint32)
+//
+// A set that keeps no sample has format 1.
 const (
-	magic  = "KLST"
-	format = 1
+	magic            = "KLST"
+	formatMoments    = 1
+	formatWithSample = 2
 )
-
-var errTruncated = errors.New("they end early")
-
-func checksum(data []byte) uint32 { return crc32.Checksum(data, crc32.MakeTable(crc32.Castagnoli)) }
 
 // encodedClassBytes leaves out the label.
 func encodedClassBytes(d int) uint64 { return 8 * (3 + 2*uint64(d) + uint64(d)*uint64(d+1)/2) }
@@ -33,60 +34,69 @@ func encodedClassBytes(d int) uint64 { return 8 * (3 + 2*uint64(d) + uint64(d)*u
 // MarshalBinary returns the set in a versioned, checksummed form that restores it exactly.
 func (s *Set) MarshalBinary() ([]byte, error) {
 	s.flush()
-	le, d := binary.LittleEndian, len(s.features)
-	out := le.AppendUint32([]byte(magic), format)
-	out = le.AppendUint32(out, uint32(d))
+	d, format := len(s.features), formatMoments
+	if s.sampleLimit > 0 {
+		format = formatWithSample
+	}
+	w := wire.Begin(magic, format)
+	w.Count(d)
 	for _, name := range s.features {
-		out = appendString(out, name)
+		w.String(name)
 	}
-	out = le.AppendUint32(out, uint32(len(s.classes)))
+	w.Count(len(s.classes))
 
-	size := uint64(len(out)) + crc32.Size
+	size := 16 + s.sampled*(17+4*d)
 	for label := range s.classes {
-		size += 4 + uint64(len(label)) + encodedClassBytes(d)
+		size += 16 + len(label) + int(encodedClassBytes(d))
 	}
-	out = append(make([]byte, 0, size), out...)
+	w.Grow(size)
 	for _, label := range s.Labels() {
 		c := s.classes[label]
-		out = le.AppendUint64(appendString(out, label), uint64(c.rows))
-		out = appendFloats(out, c.weight, c.divisor)
-		out = appendFloats(appendFloats(out, c.mean.high...), c.mean.low...)
+		w.String(label)
+		w.Ints(c.rows)
+		w.Floats(c.weight, c.divisor)
+		w.Floats(c.mean.high...)
+		w.Floats(c.mean.low...)
 		for i := range d {
 			for j := i; j < d; j++ {
-				out = le.AppendUint64(out, math.Float64bits(c.scatter.At(i, j)))
+				w.Floats(c.scatter.At(i, j))
 			}
 		}
 	}
-	return le.AppendUint32(out, checksum(out)), nil
-}
-
-func appendString(out []byte, s string) []byte {
-	return append(binary.LittleEndian.AppendUint32(out, uint32(len(s))), s...)
-}
-
-func appendFloats(out []byte, values ...float64) []byte {
-	for _, v := range values {
-		out = binary.LittleEndian.AppendUint64(out, math.Float64bits(v))
+	if format == formatWithSample {
+		s.writeSample(w)
 	}
-	return out
+	return w.Seal(), nil
 }
 
-// UnmarshalBinary replaces the features and classes of s with those that
+func (s *Set) writeSample(w *wire.Writer) {
+	w.Ints(int64(s.sampleLimit), int64(s.seed))
+	for _, label := range s.Labels() {
+		sample := &s.classes[label].sample
+		w.Floats(sample.threshold)
+		w.Count(sample.Len())
+		for _, e := range sample.sorted() {
+			w.Floats(e.key, e.weight)
+			w.Row(e.values)
+		}
+	}
+}
+
+// UnmarshalBinary replaces the features, classes and sample of s with those that
 // [Set.MarshalBinary] wrote. The memory it takes is in proportion to len(data),
 // whatever data claims. After an error s is unchanged.
 func (s *Set) UnmarshalBinary(data []byte) error {
-	const header = len(magic) + 4
-	if !bytes.HasPrefix(data, []byte(magic)) || len(data) < header+crc32.Size {
-		return errors.New("these are not klproj statistics")
+	r, format, err := wire.Open(data, magic, formatWithSample)
+	if err != nil {
+		return err
 	}
-	if got := binary.LittleEndian.Uint32(data[len(magic):]); got != format {
-		return fmt.Errorf("the statistics have format %d, and this version of klproj reads format %d", got, format)
+	set, err := readSet(r)
+	if err == nil && format == formatWithSample {
+		err = set.readSample(r)
 	}
-	end := len(data) - crc32.Size
-	if checksum(data[:end]) != binary.LittleEndian.Uint32(data[end:]) {
-		return errors.New("the statistics are damaged: their checksum does not match")
+	if err == nil && r.Left() > 0 {
+		err = fmt.Errorf("%d bytes follow the last class", r.Left())
 	}
-	set, err := (&decoder{rest: data[header:end]}).set()
 	if err != nil {
 		return fmt.Errorf("the statistics are damaged: %w", err)
 	}
@@ -95,20 +105,14 @@ func (s *Set) UnmarshalBinary(data []byte) error {
 	return nil
 }
 
-// decoder reads the binary form. Past its end, counts are zero and short is set.
-type decoder struct {
-	rest  []byte
-	short bool
-}
-
-func (r *decoder) set() (*Set, error) {
-	features := make([]string, r.count(4))
+func readSet(r *wire.Reader) (*Set, error) {
+	features := make([]string, r.Count(4))
 	for i := range features {
-		features[i] = r.string()
+		features[i] = string(r.Bytes())
 	}
-	classes := r.count(4 + encodedClassBytes(len(features)))
-	if r.short {
-		return nil, errTruncated
+	classes := r.Count(4 + encodedClassBytes(len(features)))
+	if r.Err != nil {
+		return nil, r.Err
 	}
 	set, err := New(features)
 	if err != nil {
@@ -116,14 +120,14 @@ func (r *decoder) set() (*Set, error) {
 	}
 	previous, rows := "", int64(0)
 	for k := range classes {
-		label := r.string()
-		if r.short || uint64(len(r.rest)) < encodedClassBytes(len(features)) {
-			return nil, errTruncated
+		label := string(r.Bytes())
+		if !r.Has(encodedClassBytes(len(features))) {
+			return nil, r.Err
 		}
 		if k > 0 && label <= previous {
 			return nil, fmt.Errorf("class %q is out of order", label)
 		}
-		c := r.class(len(features))
+		c := readClass(r, len(features))
 		if err := c.check(features); err != nil {
 			return nil, fmt.Errorf("class %q: %w", label, err)
 		}
@@ -135,52 +139,38 @@ func (r *decoder) set() (*Set, error) {
 		}
 		set.classes[label], previous, rows = c, label, rows+c.rows
 	}
-	if len(r.rest) > 0 {
-		return nil, fmt.Errorf("%d bytes follow the last class", len(r.rest))
-	}
 	return set, nil
 }
 
-// class needs encodedClassBytes to be left.
-func (r *decoder) class(d int) *class {
+func readClass(r *wire.Reader, d int) *class {
 	c := newClass(d)
-	c.rows, c.weight, c.divisor = int64(r.word()), r.float(), r.float()
-	for _, part := range [][]float64{c.mean.high, c.mean.low} {
-		for j := range part {
-			part[j] = r.float()
-		}
-	}
+	c.rows, c.weight, c.divisor = r.Int(), r.Float(), r.Float()
+	r.Floats(c.mean.high)
+	r.Floats(c.mean.low)
 	for i := range d {
 		for j := i; j < d; j++ {
-			c.scatter.Set(i, j, r.float())
+			c.scatter.Set(i, j, r.Float())
 		}
 	}
 	return c
 }
 
-// count reads a number of items, each at least size bytes long, that the rest can hold.
-func (r *decoder) count(size uint64) int {
-	if len(r.rest) >= 4 {
-		n := binary.LittleEndian.Uint32(r.rest)
-		if r.rest = r.rest[4:]; uint64(n) <= uint64(len(r.rest))/size {
-			return int(n)
+func (s *Set) readSample(r *wire.Reader) error {
+	d, limit := len(s.features), r.Int()
+	s.sampleLimit, s.seed = int(limit), uint64(r.Int())
+	for _, label := range s.Labels() {
+		sample := &s.classes[label].sample
+		sample.threshold = r.Float()
+		r.Check(sample.threshold > 0, "a sample's threshold is not above 0")
+		above := sample.threshold
+		for range r.Count(17 + 4*uint64(d)) {
+			e := entry{r.Float(), r.Float(), r.Row(d)}
+			r.Check(e.key > 0 && e.key <= above, "a sampled row is out of order")
+			r.Check(e.weight >= leastSampledWeight && e.weight <= 1 && kernel.Bounded(e.values), "a sampled row is out of range")
+			sample.entries, above = append(sample.entries, e), e.key
 		}
+		s.sampled += sample.Len()
 	}
-	r.short = true
-	return 0
+	r.Check(limit > 0 && limit <= math.MaxInt32 && s.sampled <= s.sampleLimit, "the sample is beyond its limit")
+	return r.Err
 }
-
-func (r *decoder) string() string {
-	n := r.count(1)
-	s := string(r.rest[:n])
-	r.rest = r.rest[n:]
-	return s
-}
-
-func (r *decoder) word() uint64 {
-	v := binary.LittleEndian.Uint64(r.rest)
-	r.rest = r.rest[8:]
-	return v
-}
-
-func (r *decoder) float() float64 { return math.Float64frombits(r.word()) }

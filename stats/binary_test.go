@@ -60,7 +60,7 @@ func TestDamageIsRefused(t *testing.T) {
 		want  string
 	}{
 		{0, []byte("ARRO"), "not klproj statistics"},
-		{4, []byte{2}, "have format 2"},
+		{4, []byte{3}, "have format 3"},
 		{8, []byte{0xff, 0xff, 0xff, 0xff}, "end early"},
 		{cat - 11, []byte{0xff, 0xff, 0xff, 0x7f}, "end early"},
 		{cat - 11, []byte{1}, "follow the last class"},
@@ -93,6 +93,7 @@ func TestRestoringKeepsTheClassLimit(t *testing.T) {
 // FuzzUnmarshalBinary adds the checksum itself, which would otherwise hide the rest of the decoder.
 func FuzzUnmarshalBinary(f *testing.F) {
 	f.Add(unsealed(fixture(f)))
+	f.Add(unsealed(sampledFixture(f)))
 	f.Add(unsealed(marshal(f, newSet(f, "x"))))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		var s stats.Set

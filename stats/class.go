@@ -26,7 +26,10 @@ type class struct {
 	scatter *kernel.Triangle
 	divisor float64
 
-	block *kernel.Block // rows not yet in the moments; nil until the first
+	block       *kernel.Block // rows not yet in the moments; nil until the first
+	blockWeight float64       // of each of them
+
+	sample reservoir
 }
 
 // A point is the unevaluated sum high + low. One float64 near 1e8 is only good
@@ -38,7 +41,7 @@ func newPoint(d int) point { return point{make([]float64, d), make([]float64, d)
 func (p point) clone() point { return point{slices.Clone(p.high), slices.Clone(p.low)} }
 
 func newClass(d int) *class {
-	return &class{mean: newPoint(d), scatter: kernel.NewTriangle(d), divisor: 1}
+	return &class{mean: newPoint(d), scatter: kernel.NewTriangle(d), divisor: 1, sample: newReservoir()}
 }
 
 // ClassBytes returns the most memory that one class takes: for d features, a
@@ -68,8 +71,11 @@ func (c *class) flush(scratch []float64) {
 	if c.block == nil || c.block.Len() == 0 {
 		return
 	}
-	weight := float64(c.block.Len())
+	weight := float64(c.block.Len()) * c.blockWeight
 	origin := c.block.Center(scratch)
+	if c.blockWeight != 1 {
+		c.block.Scale(math.Sqrt(c.blockWeight))
+	}
 	c.absorb(weight, point{origin, scratch}, scratch)
 	c.block.Put(scratch)
 	c.scatter.AddProducts(c.block)
@@ -79,6 +85,7 @@ func (c *class) flush(scratch []float64) {
 // merge adds the moments of another class. Both must be flushed.
 func (c *class) merge(other *class, scratch []float64) {
 	c.rows += other.rows
+	c.sample.merge(other.sample)
 	if other.weight == 0 {
 		return
 	}
@@ -122,13 +129,13 @@ func twoSum(a, b float64) (sum, rest float64) {
 
 // clone copies a flushed class.
 func (c *class) clone() *class {
-	return &class{rows: c.rows, weight: c.weight, mean: c.mean.clone(), scatter: c.scatter.Clone(), divisor: c.divisor}
+	return &class{rows: c.rows, weight: c.weight, mean: c.mean.clone(), scatter: c.scatter.Clone(), divisor: c.divisor, sample: c.sample.clone()}
 }
 
 // reordered copies a flushed class, its feature order[i] becoming feature i.
 func (c *class) reordered(order []int) *class {
 	out := newClass(len(order))
-	out.rows, out.weight, out.divisor = c.rows, c.weight, c.divisor
+	out.rows, out.weight, out.divisor, out.sample = c.rows, c.weight, c.divisor, c.sample.reordered(order)
 	for i, from := range order {
 		out.mean.high[i], out.mean.low[i] = c.mean.high[from], c.mean.low[from]
 		for j := i; j < len(order); j++ {

@@ -7,6 +7,9 @@
 // [Set.Fade] lowers the weight of the past. [Set.MarshalBinary] saves a set.
 // Package projector fits a projection from one.
 //
+// With [Set.KeepSample], a set also keeps a bounded random sample of each class's
+// rows, which merges, fades and is saved with the moments.
+//
 // # Method
 //
 // A class keeps its weight n, its mean μ and its centred sum of squares M in
@@ -24,7 +27,7 @@
 //
 // # Cost
 //
-// With d features a row takes about d² floating-point operations and no
-// allocation, and a class takes at most [ClassBytes] of memory. The package does
-// no I/O, reads no clock and starts no goroutine.
+// With d features a row takes about d² floating-point operations, and allocates
+// only if it enters the sample. A class's moments take at most [ClassBytes] of memory.
+// The package does no I/O, reads no clock and starts no goroutine.
 package stats

@@ -18,6 +18,10 @@ type Set struct {
 	classes  map[string]*class
 	limit    int // on len(classes); 0 is none
 
+	sampleLimit int // on the rows sampled, over all classes
+	sampled     int // at least as many as there are
+	seed        uint64
+
 	scratch []float64 // one element for each feature
 
 	// Memory for sorting a batch by class.
@@ -62,6 +66,19 @@ func (s *Set) Rows() int64 {
 	return rows
 }
 
+// Weight returns the weight of a class without copying its [Moments], or zero if there is no such class.
+func (s *Set) Weight(label string) float64 {
+	c, ok := s.classes[label]
+	if !ok {
+		return 0
+	}
+	c.flush(s.scratch)
+	return c.weight
+}
+
+// Remove forgets a class, if there is one with that label.
+func (s *Set) Remove(label string) { delete(s.classes, label) }
+
 // Fade multiplies the weight of everything learned so far by a factor from 0 to 1.
 // Means and covariances stay as they are until new rows outweigh them.
 //
@@ -76,6 +93,7 @@ func (s *Set) Fade(factor float64) error {
 	s.flush()
 	for _, c := range s.classes {
 		c.weight = significant(c.weight * factor)
+		c.sample.fade(factor)
 	}
 	return nil
 }
@@ -89,7 +107,8 @@ func significant(weight float64) float64 {
 }
 
 // Merge adds what other has learned, as if s had seen those rows too. The two must
-// have the same features, in any order. After an error s is unchanged.
+// have the same features, in any order. The samples merge too, within the limit of s.
+// After an error s is unchanged.
 func (s *Set) Merge(other *Set) error {
 	order, err := s.orderIn(other)
 	if err != nil {
@@ -113,6 +132,7 @@ func (s *Set) Merge(other *Set) error {
 			s.classes[label] = theirs.clone()
 		}
 	}
+	s.trimSample()
 	return nil
 }
 
@@ -140,7 +160,10 @@ func (s *Set) orderIn(other *Set) ([]int, error) {
 // writes nothing, so any number of goroutines may read it, clone it or merge from it.
 func (s *Set) Clone() *Set {
 	s.flush()
-	out := &Set{features: s.features, classes: make(map[string]*class, len(s.classes)), limit: s.limit, scratch: make([]float64, len(s.features))}
+	out := &Set{
+		features: s.features, classes: make(map[string]*class, len(s.classes)), limit: s.limit,
+		sampleLimit: s.sampleLimit, sampled: s.sampled, seed: s.seed, scratch: make([]float64, len(s.features)),
+	}
 	for label, c := range s.classes {
 		out.classes[label] = c.clone()
 	}

@@ -38,7 +38,7 @@ func newCompareCommand() *cobra.Command {
 		Use:   "compare FILE",
 		Short: "Find the method and width that suit a file of labelled rows",
 		Long: `Cross-validate each method at each width on a file of labelled rows, and print the flags of run for
-the smallest width that is about as accurate as the best.
+the smallest width whose balanced accuracy ties with the best.
 ` + fileHelp,
 		Example: `  klproj compare train.csv --label species --report report.html
   klproj compare images.arrow --dims 2,4,8,16 --methods auto,lda,pca`,
@@ -51,7 +51,7 @@ the smallest width that is about as accurate as the best.
 	flags.StringVar(&job.report, "report", "", "HTML `FILE` to write, with curves, scatter plots and the features that weigh most")
 	flags.IntVar(&job.maxRows, "max-rows", 50000, "use a random sample of `N` rows of a larger file; 0 uses all")
 	flags.DurationVar(&job.timeLimit, "time-limit", time.Minute, "run fewer folds, and then fewer widths, to end in about this time; 0 is no limit")
-	load := bindSettings(cmd, "label", "features", "exclude", "schema", "class-one", "priorities", "shrinkage", "limits")
+	load := bindSettings(cmd, "label", "features", "exclude", "schema", "class-one", "priorities", "shrinkage", "sample-rows", "outliers", "limits")
 	job.input = bindInput(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		settings, err := load()
@@ -77,7 +77,7 @@ the smallest width that is about as accurate as the best.
 }
 
 func (j compareJob) options(settings config.Settings) (o compare.Options, err error) {
-	o = compare.Options{Methods: projector.Methods(), Fit: setup.FitOptions(settings), TimeLimit: j.timeLimit}
+	o = compare.Options{Methods: projector.Methods(), Learn: setup.LearnerOptions(settings, 1), TimeLimit: j.timeLimit}
 	if j.maxRows < 0 || j.timeLimit < 0 {
 		return o, usagef("--max-rows and --time-limit cannot be negative")
 	}
@@ -182,6 +182,12 @@ func runFlags(s config.Settings, t *compare.Trial) string {
 	add("priorities", listItems(priorities)...)
 	if s.Shrinkage != nil {
 		add("shrinkage", fmt.Sprint(*s.Shrinkage))
+	}
+	if s.SampleRows != config.Default().SampleRows {
+		add("sample-rows", strconv.Itoa(s.SampleRows))
+	}
+	if s.Outliers != config.Default().Outliers {
+		add("outliers", s.Outliers)
 	}
 	return strings.Join(flags, " ")
 }

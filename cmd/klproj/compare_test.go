@@ -45,6 +45,7 @@ func TestParseWidths(t *testing.T) {
 func TestRunFlagsGiveBackTheSettings(t *testing.T) {
 	want := config.Default()
 	want.Method, want.Dims, want.Label, want.ClassOne, want.Shrinkage = "regime", 3, "kind", "cat", new(0.25)
+	want.SampleRows, want.Outliers = 0, config.KeepOutliers
 	want.Features, want.Exclude = []string{"a,b", `say"so`, "x*"}, []string{"x1"}
 	want.Priorities = map[string]float64{"cat": 2, "dog,big": 0.5}
 

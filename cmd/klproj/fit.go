@@ -6,15 +6,18 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/klproj/klproj/config"
+	"github.com/klproj/klproj/internal/display"
 	"github.com/klproj/klproj/internal/features"
 	"github.com/klproj/klproj/internal/setup"
 	"github.com/klproj/klproj/internal/table"
+	"github.com/klproj/klproj/pipeline/batch"
 	"github.com/klproj/klproj/projector"
-	"github.com/klproj/klproj/stats"
+	"github.com/klproj/klproj/projector/online"
 )
 
 func newFitCommand() *cobra.Command {
@@ -84,14 +87,12 @@ func (j fitJob) fit() (*projector.Model, error) {
 	if j.settings.Dims >= len(rows.Features) {
 		return nil, usagef("dims is %d, and must be below the number of features, %d", j.settings.Dims, len(rows.Features))
 	}
-	set, err := j.learn(rows, in.log)
+	learner, err := j.learn(rows, in.log)
 	if err != nil {
 		return nil, err
 	}
 	in.progress.Set("fitting", -1)
-	options := setup.FitOptions(j.settings)
-	options.Previous = j.previous
-	model, err := projector.Fit(j.cmd.Context(), set, options)
+	model, err := learner.Fit(j.cmd.Context(), j.previous)
 	if err != nil {
 		return nil, err
 	}
@@ -99,13 +100,12 @@ func (j fitJob) fit() (*projector.Model, error) {
 	return model, nil
 }
 
-func (j fitJob) learn(source *table.Rows, log *slog.Logger) (*stats.Set, error) {
-	set, err := stats.New(source.Features)
+func (j fitJob) learn(source *table.Rows, log *slog.Logger) (*online.Learner, error) {
+	options := setup.LearnerOptions(j.settings, 1)
+	learner, err := online.New(source.Features, options)
 	if err != nil {
 		return nil, err
 	}
-	limit := setup.ClassLimit(j.settings, len(source.Features), 1)
-	set.LimitClasses(limit)
 	var unlabelled, notFinite int64
 	for {
 		_, rows, err := source.Next()
@@ -114,28 +114,22 @@ func (j fitJob) learn(source *table.Rows, log *slog.Logger) (*stats.Set, error) 
 		} else if err != nil {
 			return nil, err
 		}
-		var tally stats.Tally
-		if rows.Float32 != nil {
-			tally, err = stats.AddBatch(set, rows.Float32, rows.Class, rows.Labels)
-		} else {
-			tally, err = stats.AddBatch(set, rows.Float64, rows.Class, rows.Labels)
-		}
+		tally, err := setup.Learn(learner, batch.Rows(rows), time.Time{})
 		if err != nil {
 			return nil, err
 		}
 		if tally.OverLimit > 0 {
-			return nil, tooManyClasses(j.settings, limit, len(source.Features))
+			return nil, tooManyClasses(j.settings, options.ClassLimit(len(source.Features)), len(source.Features))
 		}
 		unlabelled, notFinite = unlabelled+int64(tally.Unlabelled), notFinite+int64(tally.NotFinite)
 	}
-	log.Info("learned", "rows", set.Rows(), "classes", len(set.Labels()))
 	if unlabelled > 0 {
 		log.Warn("skipped rows that have no label", "rows", unlabelled)
 	}
 	if notFinite > 0 {
 		log.Warn("skipped rows with a feature that is missing, NaN, infinite or too large", "rows", notFinite)
 	}
-	return set, nil
+	return learner, nil
 }
 
 func tooManyClasses(settings config.Settings, limit, features int) error {
@@ -149,6 +143,16 @@ func tooManyClasses(settings config.Settings, limit, features int) error {
 
 func (j fitJob) report(model *projector.Model, log *slog.Logger) {
 	diagnostics := model.Diagnostics
+	log.Info("learned", "rows", model.Rows(), "classes", len(model.Classes))
+	if values := display.WildValues(diagnostics.WildValues); diagnostics.SkippedRows > 0 {
+		log.Warn("skipped rows with a wild value; --outliers keep would learn them", "rows", diagnostics.SkippedRows, "values", values)
+	} else if diagnostics.WildRows > 0 {
+		log.Warn("learned rows with a wild value; --outliers skip would leave them out", "rows", diagnostics.WildRows, "values", values)
+	}
+	if held := diagnostics.HeldOut; held != nil {
+		log.Info("accuracy on held-out rows", "output", display.Accuracy(held.Output),
+			"all_features", display.Accuracy(held.Unreduced), "commonest_class", display.Accuracy(held.Majority))
+	}
 	if names := diagnostics.FeaturesSetAside; len(names) > 0 {
 		log.Warn("set aside features that are constant", "count", len(names), "features", features.Summary(names))
 	}
@@ -157,7 +161,7 @@ func (j fitJob) report(model *projector.Model, log *slog.Logger) {
 	}
 	outcome := "fitted"
 	if j.previous != nil && model.Version == j.previous.Version {
-		outcome = "kept the previous matrix, as a new one gains less than min-gain"
+		outcome = "kept the previous matrix, as a new one gains too little (min-gain)"
 	}
 	log.Info(outcome, "version", model.Version, "method", model.Method, "dims", len(model.Matrix),
 		"divergence_kept", fmt.Sprintf("%.1f%%", 100*diagnostics.Kept))

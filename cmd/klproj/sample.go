@@ -27,7 +27,7 @@ func (in *input) loadSample(settings config.Settings, copies int, limit func(fea
 	if err != nil {
 		return nil, err
 	}
-	if classes := setup.ClassLimit(settings, width, copies); len(data.Labels) > classes {
+	if classes := setup.LearnerOptions(settings, copies).ClassLimit(width); len(data.Labels) > classes {
 		return nil, tooManyClasses(settings, classes, width)
 	}
 	return data, nil

@@ -3,7 +3,6 @@
 package compare
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,21 +13,19 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/klproj/klproj/internal/classify"
 	"github.com/klproj/klproj/internal/holdout"
 	"github.com/klproj/klproj/internal/table"
 	"github.com/klproj/klproj/projector"
-	"github.com/klproj/klproj/stats"
+	"github.com/klproj/klproj/projector/online"
 )
-
-// leastMargin is a difference in accuracy that is never worth more dimensions.
-const leastMargin = 0.005
 
 // Options say what to compare.
 type Options struct {
 	Methods []string
-	Widths  []int             // ascending, each below the number of features
-	Fit     projector.Options // for every fit, but for the method and the width
-	Workers int               // fits at once
+	Widths  []int          // ascending, each below the number of features
+	Learn   online.Options // its Fit is for every fit, but for the method and the width
+	Workers int            // fits at once
 	// TimeLimit, unless it is zero, bounds the work. Once it has passed, the first fold takes on no
 	// further width, and another fold starts only if it should end in time.
 	TimeLimit time.Duration
@@ -41,14 +38,17 @@ type Result struct {
 	Folds  int   // that were run
 	Widths []int // likewise
 	Curves []Curve
-	// Best is the most accurate trial. Choice is the narrowest whose accuracy is within Margin of it.
+	// Best has the highest balanced accuracy. Choice is the narrowest trial that ties with it.
 	Best, Choice *Trial
-	Margin       float64
+	// Unreduced is the accuracy on all the features, and Majority that of always naming the commonest class.
+	Unreduced, Majority projector.Accuracy
 
-	data    *table.Labelled
-	rows    []holdout.Row
-	options Options
-	start   time.Time
+	data      *table.Labelled
+	rows      []holdout.Row
+	priors    []float64 // of data.Labels
+	unreduced classify.Grades
+	options   Options
+	start     time.Time
 }
 
 // Curve holds the trials of one method, one for each width.
@@ -59,17 +59,31 @@ type Curve struct {
 
 // Trial is one method at one width, over the folds.
 type Trial struct {
-	holdout.Score
 	Method string
 	Width  int
 	Kept   float64 // the share of divergence, on the first fold's training rows
 	Err    error   // why the method gave no model
+
+	grades classify.Grades
+	marks  classify.Marks // for balanced accuracy
 }
+
+// Plain returns the share of held-out rows that the best classifier gets right.
+func (t *Trial) Plain() float64 { return t.grades.Accuracy().Mean() }
+
+// Balanced is the same when every class counts as much as any other.
+func (t *Trial) Balanced() float64 { return t.marks.Mean() }
 
 // Run compares the methods. One that refuses the data is part of the result, unless all do.
 func Run(ctx context.Context, data *table.Labelled, o Options) (*Result, error) {
 	r := &Result{data: data, rows: holdout.Split(data), options: o, start: time.Now()}
-	trials, err := r.runFold(ctx, newTrials(o))
+	r.priors = make([]float64, len(data.Labels))
+	for _, row := range r.rows {
+		k, _ := slices.BinarySearch(data.Labels, row.Label)
+		r.priors[k] += 1 / float64(len(r.rows))
+	}
+	r.unreduced.Priors = r.priors
+	trials, err := r.runFold(ctx, r.newTrials())
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +93,9 @@ func Run(ctx context.Context, data *table.Labelled, o Options) (*Result, error) 
 			return nil, r.failure()
 		}
 		if taken := time.Since(r.start); r.Folds == holdout.Folds || r.overLimit(taken+taken/time.Duration(r.Folds)) {
-			r.Best, r.Choice, r.Margin = choose(trials)
+			r.Best, r.Choice = choose(trials)
+			r.Unreduced = projector.Accuracy{Plain: r.unreduced.Accuracy().Mean(), Balanced: r.unreduced.BalancedAccuracy().Mean()}
+			r.Majority.Plain, r.Majority.Balanced = r.unreduced.Majority()
 			return r, nil
 		}
 		if _, err := r.runFold(ctx, trials); err != nil {
@@ -90,14 +106,14 @@ func Run(ctx context.Context, data *table.Labelled, o Options) (*Result, error) 
 
 // newTrials orders the widths from coarse to fine, as in 8, 4, 2, 6, 10, 1, 3, so that those done
 // when time runs out still span the range.
-func newTrials(o Options) []*Trial {
-	widths := slices.SortedStableFunc(slices.Values(o.Widths), func(a, b int) int {
+func (r *Result) newTrials() []*Trial {
+	widths := slices.SortedStableFunc(slices.Values(r.options.Widths), func(a, b int) int {
 		return bits.TrailingZeros(uint(b)) - bits.TrailingZeros(uint(a))
 	})
 	var trials []*Trial
 	for _, width := range widths {
-		for _, method := range o.Methods {
-			trials = append(trials, &Trial{Method: method, Width: width})
+		for _, method := range r.options.Methods {
+			trials = append(trials, &Trial{Method: method, Width: width, grades: classify.Grades{Priors: r.priors}})
 		}
 	}
 	return trials
@@ -121,14 +137,16 @@ func (r *Result) overLimit(d time.Duration) bool {
 
 // runFold runs the next fold, and returns the trials that it had time for.
 func (r *Result) runFold(ctx context.Context, trials []*Trial) ([]*Trial, error) {
-	train, test := holdout.Hold(r.rows, r.Folds)
-	set, err := holdout.Learn(r.data.Features, train)
+	f, err := r.newFold(r.Folds)
 	if err != nil {
 		return nil, err
 	}
 	var done atomic.Int64
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(max(r.options.Workers, 1))
+	if len(f.train.Class) > 0 {
+		group.Go(func() error { return f.gradeUnreduced(ctx, &r.unreduced) })
+	}
 	started := 0
 	for i, t := range trials {
 		if r.Folds == 0 && i > 0 && t.Width != trials[i-1].Width && r.overLimit(time.Since(r.start)) {
@@ -136,7 +154,7 @@ func (r *Result) runFold(ctx context.Context, trials []*Trial) ([]*Trial, error)
 		}
 		started++
 		group.Go(func() error {
-			err := r.try(ctx, t, set, test)
+			err := r.try(ctx, t, f)
 			if r.options.Progress != nil {
 				r.options.Progress(r.Folds*len(trials)+int(done.Add(1)), holdout.Folds*len(trials))
 			}
@@ -149,26 +167,27 @@ func (r *Result) runFold(ctx context.Context, trials []*Trial) ([]*Trial, error)
 }
 
 // try fits and tests one model. A fit that fails is the trial's error, not the comparison's.
-func (r *Result) try(ctx context.Context, t *Trial, set *stats.Set, test []holdout.Row) error {
+func (r *Result) try(ctx context.Context, t *Trial, f fold) error {
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
-	model, err := projector.Fit(ctx, set, r.fitOptions(t.Method, t.Width))
+	model, err := projector.Fit(ctx, f.set, r.fitOptions(t.Method, t.Width))
 	if err != nil {
 		t.Err = err
 		return ctx.Err()
 	}
-	score, err := holdout.Test(model, test)
-	t.Right, t.Rows = t.Right+score.Right, t.Rows+score.Rows
-	if err == nil && r.Folds == 0 {
+	if t.Err = f.grade(ctx, &t.grades, model); t.Err != nil {
+		return ctx.Err()
+	}
+	if t.marks = t.grades.BalancedAccuracy(); r.Folds == 0 {
 		// A model's own figure depends on its method; this one is a common yardstick.
-		t.Kept, err = model.Kept(ctx, set)
+		t.Kept, err = model.Kept(ctx, f.set)
 	}
 	return err
 }
 
 func (r *Result) fitOptions(method string, width int) projector.Options {
-	o := r.options.Fit
+	o := r.options.Learn.Fit
 	o.Method, o.Dims = method, width
 	return o
 }
@@ -181,33 +200,6 @@ func (r *Result) failure() error {
 	}
 	return err
 }
-
-// choose applies the one-standard-error rule: the narrowest trial that the data cannot tell from
-// the best. At that width it prefers the default method, which also copes with a new class.
-func choose(trials []*Trial) (best, choice *Trial, margin float64) {
-	best = slices.MaxFunc(trials, func(a, b *Trial) int {
-		return cmp.Or(cmp.Compare(a.Accuracy(), b.Accuracy()), cmp.Compare(b.Width, a.Width))
-	})
-	margin = max(best.StandardError(), leastMargin)
-	rank := func(t *Trial) float64 {
-		if t.Method == projector.Methods()[0] {
-			return 2
-		}
-		return t.Accuracy()
-	}
-	good := slices.DeleteFunc(slices.Clone(trials), func(t *Trial) bool { return !t.within(margin, best) })
-	choice = slices.MinFunc(good, func(a, b *Trial) int {
-		return cmp.Or(cmp.Compare(a.Width, b.Width), cmp.Compare(rank(b), rank(a)))
-	})
-	return best, choice, margin
-}
-
-func (t *Trial) within(margin float64, best *Trial) bool {
-	return t.Err == nil && t.Accuracy() >= best.Accuracy()-margin
-}
-
-// Good reports whether a trial is about as accurate as the best.
-func (r *Result) Good(t *Trial) bool { return t.within(r.Margin, r.Best) }
 
 // Fitted returns the curves of the methods that gave a model at some width.
 func (r *Result) Fitted() []Curve {

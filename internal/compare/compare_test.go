@@ -6,14 +6,17 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/klproj/klproj/internal/classify"
 	"github.com/klproj/klproj/internal/holdout"
 	"github.com/klproj/klproj/internal/table"
 	"github.com/klproj/klproj/projector"
+	"github.com/klproj/klproj/projector/online"
 )
 
 const markup = "</script><script>alert(1)</script>"
@@ -40,6 +43,7 @@ func triangle(rows, features int, side float64) *table.Labelled {
 
 func run(t *testing.T, data *table.Labelled, o Options) (*Result, string) {
 	t.Helper()
+	o.Learn = online.Defaults(0)
 	result, err := Run(t.Context(), data, o)
 	if err != nil {
 		t.Fatal(err)
@@ -55,10 +59,10 @@ func TestFindsTheWidthThatTheClassesNeed(t *testing.T) {
 	var fits atomic.Int64
 	o := Options{Methods: projector.Methods(), Widths: []int{1, 2, 3}, Workers: 4, Progress: func(int, int) { fits.Add(1) }}
 	result, text := run(t, triangle(600, 6, 4), o)
-	if c := result.Choice; c.Method != "auto" || c.Width != 2 || c.Accuracy() < 0.98 || c.Rows != 600 || c.Kept < 0.9 {
+	if c := result.Choice; c.Method != "auto" || c.Width != 2 || c.Balanced() < 0.98 || len(c.marks.Values) != 600 || c.Kept < 0.9 {
 		t.Errorf("chose %+v", c)
 	}
-	if pca := result.Curves[len(result.Curves)-1].Trials[1]; pca.Accuracy() > 0.45 || pca.Kept > 0.1 {
+	if pca := result.Curves[len(result.Curves)-1].Trials[1]; pca.Plain() > 0.45 || pca.Kept > 0.1 {
 		t.Errorf("PCA sees through the noise: %+v", pca)
 	}
 	if !strings.Contains(text, "No model from large-mu, small-mu, regime, gradient: ") || !strings.HasSuffix(text, " --flags\n") {
@@ -76,7 +80,7 @@ func TestFindsTheWidthThatTheClassesNeed(t *testing.T) {
 // With as many features as rows, a fit that saw the test rows would classify them all.
 func TestHeldOutRowsAreNotLearned(t *testing.T) {
 	result, text := run(t, triangle(90, 80, 0), Options{Methods: []string{"lda"}, Widths: []int{2}})
-	if result.Best.Accuracy() > 0.5 {
+	if result.Best.Plain() > 0.5 || !strings.Contains(text, "no method is clearly better") {
 		t.Errorf("pure noise is classified:\n%s", text)
 	}
 }
@@ -90,7 +94,7 @@ func TestSaysWhatWasLeftOut(t *testing.T) {
 		t.Errorf("two widths give\n%s", narrow)
 	}
 	for _, want := range []string{
-		"1 of the folds, which hold 60 rows", "1 of the 3 widths", "lda at width 2", "sample of 300 rows", "label or feature: 2.",
+		"1 of the folds, which tested 60 rows", "1 of the 3 widths", "lda at width 2", "sample of 300 rows", "label or feature: 2.",
 	} {
 		if !strings.Contains(text, want) {
 			t.Errorf("%q is not in\n%s", want, text)
@@ -112,16 +116,39 @@ func TestFailsWhenNoMethodGivesAModel(t *testing.T) {
 
 func TestChoose(t *testing.T) {
 	trial := func(method string, width, right int) *Trial {
-		return &Trial{Method: method, Width: width, Score: holdout.Score{Right: right, Rows: 900}}
+		values := append(slices.Repeat([]float64{1}, right), make([]float64, 900-right)...)
+		return &Trial{Method: method, Width: width, marks: classify.Marks{Values: values, Weights: slices.Repeat([]float64{1}, 900)}}
 	}
-	// The best has 90%, with a standard error of one point: nine rows.
+	// A trial that gets the same rows right as the best, but for four, ties with it.
 	for want, trials := range map[string][]*Trial{
-		"lda 2":  {trial("auto", 2, 800), trial("lda", 2, 802), trial("pca", 5, 810)},
-		"auto 2": {trial("auto", 2, 802), trial("lda", 2, 808), trial("pca", 5, 810)},
-		"pca 5":  {trial("auto", 2, 800), trial("lda", 5, 805), trial("pca", 5, 810)},
+		"lda 2":  {trial("auto", 2, 800), trial("lda", 2, 806), trial("pca", 5, 810)},
+		"auto 2": {trial("auto", 2, 806), trial("lda", 2, 808), trial("pca", 5, 810)},
+		"pca 5":  {trial("auto", 2, 800), trial("lda", 5, 807), trial("pca", 5, 810)},
 	} {
-		if best, choice, _ := choose(trials); best != trials[2] || fmt.Sprint(choice.Method, " ", choice.Width) != want {
+		if best, choice := choose(trials); best != trials[2] || fmt.Sprint(choice.Method, " ", choice.Width) != want {
 			t.Errorf("the best is %+v and the choice %+v, want %s", best, choice, want)
+		}
+	}
+}
+
+// PCA is blind to the fraud here, and is right as often as anything else by always saying no.
+func TestARareClassDecidesTheAdvice(t *testing.T) {
+	data := triangle(3000, 5, 0)
+	data.Labels = []string{"fraud", "no"}
+	for i := range data.Class {
+		if data.Class[i] = 1; i%100 == 0 {
+			data.Class[i], data.Rows[5*i] = 0, data.Rows[5*i]+2
+		}
+	}
+	data.Rows[5*7+1] = 9.97e36
+	result, text := run(t, data, Options{Methods: []string{"lda", "lda-unweighted", "pca"}, Widths: []int{1}})
+	lda, pca := result.Curves[0].Trials[0], result.Curves[2].Trials[0]
+	if math.Abs(pca.Plain()-lda.Plain()) > 0.005 || lda.Balanced() < 0.75 || result.Good(pca) || result.Unreduced.Balanced < 0.75 {
+		t.Errorf("the text is\n%s", text)
+	}
+	for _, want := range []string{"commonest class 99.0.", "commonest class 50.0.", "ahead of pca", "a tie with lda"} {
+		if !strings.Contains(text, want) {
+			t.Errorf("%q is not in\n%s", want, text)
 		}
 	}
 }

@@ -5,6 +5,8 @@ import (
 	_ "embed" // for the report's page
 	"fmt"
 	"io"
+	"slices"
+	"strings"
 
 	"golang.org/x/sync/errgroup"
 
@@ -33,14 +35,15 @@ type report struct {
 // charts is what report.js draws.
 type charts struct {
 	Curves   []plottedCurve            `json:"curves"`
-	Choice   [2]float64                `json:"choice"` // width and accuracy
+	Choice   [2]float64                `json:"choice"` // width and balanced accuracy
 	Features []projector.FeatureWeight `json:"features"`
 	Pairs    []projector.Pair          `json:"pairs"`
 }
 
 type plottedCurve struct {
 	Method   string       `json:"method"`
-	Accuracy [][2]float64 `json:"accuracy"` // by width
+	Accuracy [][2]float64 `json:"accuracy"` // balanced, by width
+	Plain    [][2]float64 `json:"plain"`
 	Kept     [][2]float64 `json:"kept"`
 	// Scatter shows held-out rows in two dimensions, unless the method gave no such model.
 	Scatter *display.Scatter `json:"scatter"`
@@ -55,14 +58,14 @@ func (r *Result) WriteReport(ctx context.Context, w io.Writer, name, runFlags st
 		Name:    display.Text(name, maxReason),
 		Data:    r.describeData(),
 		Command: runCommand(runFlags),
-		Reason:  r.reason(),
+		Reason:  strings.Join(r.reasons(), " "),
 		Notes:   r.notes(),
 	}
 	var err error
 	if page.Charts.Curves, err = r.plotCurves(ctx); err != nil {
 		return err
 	}
-	set, err := holdout.Learn(r.data.Features, r.rows)
+	set, err := holdout.Learn(r.data.Features, r.rows, r.options.Learn)
 	if err != nil {
 		return err
 	}
@@ -70,14 +73,14 @@ func (r *Result) WriteReport(ctx context.Context, w io.Writer, name, runFlags st
 	if err != nil {
 		return fmt.Errorf("fit %s on all rows: %w", r.Choice.Method, err)
 	}
-	page.Charts.Choice = [2]float64{float64(r.Choice.Width), r.Choice.Accuracy()}
+	page.Charts.Choice = [2]float64{float64(r.Choice.Width), r.Choice.Balanced()}
 	page.Charts.Features, page.Charts.Pairs = display.TopFeatures(model), display.HardestPairs(model)
 	return display.NewPage(reportHTML, reportJS, "'none'").Execute(w, page)
 }
 
 func (r *Result) plotCurves(ctx context.Context) ([]plottedCurve, error) {
 	train, test := holdout.Hold(r.rows, 0)
-	set, err := holdout.Learn(r.data.Features, train)
+	set, err := holdout.Learn(r.data.Features, train, r.options.Learn)
 	if err != nil {
 		return nil, err
 	}
@@ -93,6 +96,9 @@ func (r *Result) plotCurves(ctx context.Context) ([]plottedCurve, error) {
 				plots[i].Caption = "No model: " + reasonOf(err)
 				return ctx.Err()
 			}
+			if at := slices.Index(r.Widths, len(model.Matrix)); at >= 0 && curve.Trials[at].Err == nil {
+				plots[i].Caption = display.Percent(curve.Trials[at].Balanced()) + " balanced"
+			}
 			return plots[i].addScatter(model, test)
 		})
 	}
@@ -103,7 +109,8 @@ func plotTrials(curve Curve) plottedCurve {
 	plot := plottedCurve{Method: curve.Method}
 	for _, t := range curve.Trials {
 		if t.Err == nil {
-			plot.Accuracy = append(plot.Accuracy, [2]float64{float64(t.Width), t.Accuracy()})
+			plot.Accuracy = append(plot.Accuracy, [2]float64{float64(t.Width), t.Balanced()})
+			plot.Plain = append(plot.Plain, [2]float64{float64(t.Width), t.Plain()})
 			plot.Kept = append(plot.Kept, [2]float64{float64(t.Width), t.Kept})
 		}
 	}
@@ -111,11 +118,6 @@ func plotTrials(curve Curve) plottedCurve {
 }
 
 func (p *plottedCurve) addScatter(model *projector.Model, test []holdout.Row) error {
-	score, err := holdout.Test(model, test)
-	if err != nil {
-		return err
-	}
-	p.Caption = display.Percent(score.Accuracy()) + " on this fold"
 	p.Scatter = display.NewScatter(model, 0, 1)
 	return holdout.Project(model, test[:min(len(test), plottedRows)], func(row holdout.Row, projected []float32) {
 		p.Scatter.Add(projected, row.Label, true)

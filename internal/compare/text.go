@@ -16,17 +16,25 @@ const maxReason = 300 // characters
 func (r *Result) WriteText(w io.Writer, name, runFlags string) error {
 	var out strings.Builder
 	fmt.Fprintf(&out, "%s: %s\n", display.Text(name, maxReason), r.describeData())
-	fmt.Fprintf(&out, "\nHeld-out accuracy in %%, by width (* is about as good as the best)\n")
+	baselines := func(unreduced, majority float64) {
+		fmt.Fprintf(&out, "  All %s features score %.1f, and always naming the commonest class %.1f.\n",
+			display.Count(int64(len(r.data.Features))), 100*unreduced, 100*majority)
+	}
+	fmt.Fprintf(&out, "\nHeld-out balanced accuracy in %%, by width (* ties with the best)\n")
 	r.writeTable(&out, func(t *Trial) string {
 		if r.Good(t) {
-			return fmt.Sprintf("%.1f*", 100*t.Accuracy())
+			return fmt.Sprintf("%.1f*", 100*t.Balanced())
 		}
-		return fmt.Sprintf("%.1f ", 100*t.Accuracy())
+		return fmt.Sprintf("%.1f ", 100*t.Balanced())
 	})
+	baselines(r.Unreduced.Balanced, r.Majority.Balanced)
+	fmt.Fprintf(&out, "\nHeld-out plain accuracy in %%, by width\n")
+	r.writeTable(&out, func(t *Trial) string { return fmt.Sprintf("%.1f ", 100*t.Plain()) })
+	baselines(r.Unreduced.Plain, r.Majority.Plain)
 	fmt.Fprintf(&out, "\nDivergence kept in %%, by width\n")
 	r.writeTable(&out, func(t *Trial) string { return fmt.Sprintf("%.1f ", 100*t.Kept) })
 	fmt.Fprintf(&out, "\n%s\n", strings.Join(r.notes(), "\n"))
-	fmt.Fprintf(&out, "\nUse %s.\n%s\n", describe(r.Choice), r.reason())
+	fmt.Fprintf(&out, "\nUse %s.\n%s\n", describe(r.Choice), strings.Join(r.reasons(), "\n"))
 	fmt.Fprintf(&out, "\n  %s\n", runCommand(runFlags))
 	_, err := io.WriteString(w, out.String())
 	return err
@@ -61,15 +69,29 @@ func runCommand(flags string) string {
 }
 
 func describe(t *Trial) string {
-	return fmt.Sprintf("%s at width %d (%s)", t.Method, t.Width, display.Percent(t.Accuracy()))
+	return fmt.Sprintf("%s at width %d (%s balanced, %s plain)", t.Method, t.Width, display.Percent(t.Balanced()), display.Percent(t.Plain()))
 }
 
-// reason says why the choice was made.
-func (r *Result) reason() string {
-	if r.Choice == r.Best {
-		return fmt.Sprintf("It is the most accurate, and no smaller width comes within %.1f points of it.", 100*r.Margin)
+// reasons say why the choice was made, and how far to trust it.
+func (r *Result) reasons() []string {
+	reasons := []string{"It has the best balanced accuracy, and no smaller width ties with it."}
+	if r.Choice != r.Best {
+		reasons[0] = fmt.Sprintf("It ties with the best, %s, and no smaller width does.", describe(r.Best))
 	}
-	return fmt.Sprintf("No smaller width comes within %.1f points of the best, which is %s.", 100*r.Margin, describe(r.Best))
+	tied, behind := r.rivals()
+	if len(behind) > 0 {
+		reasons = append(reasons, fmt.Sprintf("At that width it is ahead of %s.", strings.Join(behind, ", ")))
+	}
+	if len(tied) > 0 {
+		reasons = append(reasons, fmt.Sprintf("At that width it is a tie with %s: the difference is within the noise.", strings.Join(tied, ", ")))
+	}
+	switch unreduced := r.unreduced.BalancedAccuracy(); {
+	case !r.beatsGuessing():
+		reasons = append(reasons, "But no method is clearly better than always naming the commonest class.")
+	case leads(unreduced, r.Choice.marks):
+		reasons = append(reasons, fmt.Sprintf("Keeping all the features would score %.1f points more.", 100*(unreduced.Mean()-r.Choice.Balanced())))
+	}
+	return reasons
 }
 
 func (r *Result) describeData() string {
@@ -79,10 +101,13 @@ func (r *Result) describeData() string {
 
 // notes says how the figures came about, and what was left out.
 func (r *Result) notes() []string {
-	notes := []string{fmt.Sprintf("Accuracy is that of a Gaussian classifier (QDA), by %d-fold cross-validation.", holdout.Folds)}
+	notes := []string{
+		fmt.Sprintf("Accuracy is that of the best of LDA, QDA and 15 nearest neighbours, by %d-fold cross-validation.", holdout.Folds),
+		"In balanced accuracy every class counts as much as any other, however rare.",
+	}
 	if r.Folds < holdout.Folds {
-		notes = append(notes, fmt.Sprintf("The time limit of %v allowed %d of the folds, which hold %s rows.",
-			r.options.TimeLimit, r.Folds, display.Count(int64(r.Best.Rows))))
+		notes = append(notes, fmt.Sprintf("The time limit of %v allowed %d of the folds, which tested %s rows.",
+			r.options.TimeLimit, r.Folds, display.Count(int64(len(r.Best.marks.Values)))))
 	}
 	if len(r.Widths) < len(r.options.Widths) {
 		notes = append(notes, fmt.Sprintf("It allowed %d of the %d widths: raise --time-limit, or name fewer --methods.",

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"sync"
 
+	"github.com/klproj/klproj/internal/kernel"
 	"github.com/klproj/klproj/internal/wait"
 	"github.com/klproj/klproj/pipeline"
 	"github.com/klproj/klproj/pipeline/batch"
@@ -68,7 +69,7 @@ func (c *consumer) receive(codec *batch.Codec, first int64, value []byte) error 
 	defer c.mu.Unlock()
 	c.received += int64(rows.Len)
 	if c.kept != nil {
-		for projection := range slices.Chunk(widen(rows.Float32), len(axes)) {
+		for projection := range slices.Chunk(kernel.Widen(rows.Float32), len(axes)) {
 			c.kept[first] = projection
 			first++
 		}

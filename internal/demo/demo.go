@@ -19,6 +19,7 @@ import (
 	"github.com/klproj/klproj/pipeline"
 	"github.com/klproj/klproj/pipeline/kafkago"
 	"github.com/klproj/klproj/projector"
+	"github.com/klproj/klproj/projector/online"
 )
 
 const (
@@ -53,7 +54,7 @@ type Demo struct {
 // New checks that the rows can give a model, and starts the broker.
 func New(ctx context.Context, data *table.Labelled, o Options) (*Demo, error) {
 	rows := holdout.Split(data)
-	if err := checkFit(ctx, data.Features, rows, setup.FitOptions(o.Settings)); err != nil {
+	if err := checkFit(ctx, data.Features, rows, setup.LearnerOptions(o.Settings, 1).Fit); err != nil {
 		return nil, err
 	}
 	d := &Demo{settings: o.Settings, features: data.Features, plan: newPlan(len(rows), len(data.Features), o.Duration, o.Drift)}
@@ -79,7 +80,7 @@ func checkFit(ctx context.Context, features []string, rows []holdout.Row, o proj
 			train[i].Values = []float64{row.Values[wires[0].feature], row.Values[wires[1].feature]}
 		}
 	}
-	set, err := holdout.Learn(features, train)
+	set, err := holdout.Learn(features, train, online.Options{})
 	if err != nil {
 		return err
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/klproj/klproj/internal/table"
 	"github.com/klproj/klproj/pipeline/batch"
 	"github.com/klproj/klproj/projector"
+	"github.com/klproj/klproj/projector/online"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -86,7 +87,7 @@ func TestResultIsThatOfTheLastModelOnRowsNeverLearned(t *testing.T) {
 	}
 
 	train, test := holdout.Hold(holdout.Split(data), heldOutFold)
-	set, _ := holdout.Learn(data.Features, train)
+	set, _ := holdout.Learn(data.Features, train, online.Options{})
 	pca, err := projector.Fit(t.Context(), set, projector.Options{Dims: 2, Method: "pca"})
 	if err != nil {
 		t.Fatal(err)
@@ -136,7 +137,7 @@ func TestCrossedWiresDefeatOnlyTheOldModel(t *testing.T) {
 	accuracy := func(learned, tested []holdout.Row) float64 {
 		train, _ := holdout.Hold(learned, 0)
 		_, test := holdout.Hold(tested, 0)
-		set, _ := holdout.Learn(data.Features, train)
+		set, _ := holdout.Learn(data.Features, train, online.Options{})
 		model, err := projector.Fit(t.Context(), set, projector.Options{Dims: 3, Method: "lda"})
 		if err != nil {
 			t.Fatal(err)

@@ -121,11 +121,8 @@ func (d *Demo) backlog() int64 { return d.producer.sent.Load() - d.consumer.rows
 
 // hasLearnedAll reports whether a refit has seen every labelled row.
 func (d *Demo) hasLearnedAll() bool {
-	var rows int64
-	for _, class := range d.stage.Model().Classes {
-		rows += class.Rows
-	}
-	return rows >= d.producer.labelled
+	model := d.stage.Model()
+	return model.Rows()+model.Diagnostics.SkippedRows >= d.producer.labelled
 }
 
 func (d *Demo) await(ctx context.Context, done func() bool) error {

@@ -8,7 +8,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/klproj/klproj/internal/holdout"
+	"github.com/klproj/klproj/internal/kernel"
 	"github.com/klproj/klproj/projector"
+	"github.com/klproj/klproj/projector/online"
 )
 
 // quickFeatures is the width up to which a fit is quick enough to repeat for each line of output.
@@ -24,7 +26,7 @@ func (d *Demo) preview(ctx context.Context, model *projector.Model) ([]holdout.S
 	sent := d.producer.stream.between(max(end-int64(d.plan.window), 0), end)
 	var projected []holdout.Row
 	err := holdout.Project(model, sent, func(row holdout.Row, projection []float32) {
-		row.Values = widen(projection)
+		row.Values = kernel.Widen(projection)
 		projected = append(projected, row)
 	})
 	if err != nil {
@@ -51,7 +53,7 @@ func (d *Demo) score(ctx context.Context, sent, projected []holdout.Row, peers [
 	}
 
 	train, test = holdout.Hold(sent, heldOutFold)
-	set, err := holdout.Learn(d.features, train)
+	set, err := holdout.Learn(d.features, train, online.Defaults(0))
 	if err != nil {
 		return nil, err
 	}
@@ -78,7 +80,7 @@ func identity(dims int, rows []holdout.Row) (*projector.Model, error) {
 		m.Matrix[i] = make([]float64, dims)
 		m.Matrix[i][i] = 1
 	}
-	set, err := holdout.Learn(m.Features, rows)
+	set, err := holdout.Learn(m.Features, rows, online.Defaults(0))
 	if err != nil {
 		return nil, err
 	}
@@ -91,12 +93,4 @@ func identity(dims int, rows []holdout.Row) (*projector.Model, error) {
 		m.Classes = append(m.Classes, class)
 	}
 	return m, nil
-}
-
-func widen(narrow []float32) []float64 {
-	wide := make([]float64, len(narrow))
-	for i, x := range narrow {
-		wide[i] = float64(x)
-	}
-	return wide
 }

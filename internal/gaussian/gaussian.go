@@ -1,6 +1,5 @@
 // Package gaussian classifies projected rows by the Gaussians that a model reports for its
-// classes (quadratic discriminant analysis). It is the yardstick of the drift metric, of the demo
-// and of compare.
+// classes (quadratic discriminant analysis). It is the yardstick of the drift metric and of the demo.
 package gaussian
 
 import (
@@ -24,10 +23,11 @@ type Classifier struct {
 }
 
 type density struct {
-	label  string
-	mean   []float64
-	factor []float64 // the covariance's lower Cholesky factor, row by row, without the zeros
-	offset float64   // ln prior − ½ ln|Σ|, up to a constant
+	label    string
+	mean     []float64
+	factor   []float64 // the covariance's lower Cholesky factor, row by row, without the zeros
+	offset   float64   // −½ ln|Σ|
+	logPrior float64
 }
 
 // New builds the classifier of a model. Classes that the model set aside are left out.
@@ -103,7 +103,7 @@ func newDensity(class projector.Class, pooled *mat.SymDense, floor []float64) (d
 	if !chol.Factorize(sigma) {
 		return density{}, false
 	}
-	d := density{label: class.Label, mean: class.Mean, offset: math.Log(class.Share) - chol.LogDet()/2}
+	d := density{label: class.Label, mean: class.Mean, offset: -chol.LogDet() / 2, logPrior: math.Log(class.Share)}
 	upper := chol.RawU()
 	for i := range dims {
 		for j := 0; j <= i; j++ {
@@ -123,11 +123,16 @@ func (c *Classifier) Labels() []string {
 }
 
 // Classify returns the label of the most probable class, or "" for a row that is not finite.
-func (c *Classifier) Classify(row []float32) string {
+func (c *Classifier) Classify(row []float32) string { return c.classify(row, 1) }
+
+// Likeliest is [Classifier.Classify] as if all classes were equally common.
+func (c *Classifier) Likeliest(row []float32) string { return c.classify(row, 0) }
+
+func (c *Classifier) classify(row []float32, priorWeight float64) string {
 	label, best := "", math.Inf(-1)
 	for k := range c.classes {
 		d := &c.classes[k]
-		score, factor := d.offset, d.factor
+		score, factor := d.offset+priorWeight*d.logPrior, d.factor
 		for i := 0; i < len(row) && score > best; i++ {
 			z := float64(row[i]) - d.mean[i]
 			for j, f := range factor[:i] {

@@ -6,11 +6,13 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"time"
 
 	"github.com/klproj/klproj/internal/gaussian"
 	"github.com/klproj/klproj/internal/kernel"
 	"github.com/klproj/klproj/internal/table"
 	"github.com/klproj/klproj/projector"
+	"github.com/klproj/klproj/projector/online"
 	"github.com/klproj/klproj/stats"
 )
 
@@ -70,18 +72,27 @@ func Hold(rows []Row, fold int) (train, test []Row) {
 	return train, test
 }
 
-// Learn returns the rows' statistics, which several fits may read at once.
-func Learn(features []string, rows []Row) (*stats.Set, error) {
-	set, err := stats.New(features)
+// Learn returns what a learner makes of the rows, which several fits may read at once.
+func Learn(features []string, rows []Row, o online.Options) (*stats.Set, error) {
+	const batchRows = 1024
+	learner, err := online.New(features, o)
 	if err != nil {
 		return nil, err
 	}
-	for _, row := range rows {
-		if _, err := set.Add(row.Label, row.Values); err != nil {
+	for batch := range slices.Chunk(rows, batchRows) {
+		values, class := make([]float64, 0, len(batch)*len(features)), make([]int32, len(batch))
+		var labels []string
+		for i, row := range batch {
+			if !slices.Contains(labels, row.Label) {
+				labels = append(labels, row.Label)
+			}
+			values, class[i] = append(values, row.Values...), int32(slices.Index(labels, row.Label))
+		}
+		if _, err := online.AddBatch(learner, values, class, labels, time.Time{}); err != nil {
 			return nil, err
 		}
 	}
-	return set.Clone(), nil
+	return learner.Statistics(), nil
 }
 
 // Project calls use with each row and its projection, which is good only during the call.

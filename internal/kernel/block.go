@@ -1,5 +1,7 @@
 package kernel
 
+import "gonum.org/v1/gonum/floats"
+
 // A Block gathers rows in the layout that [Triangle.AddProducts] reads: panel
 // after panel, each holding 8 columns of every row.
 //
@@ -67,6 +69,13 @@ func (b *Block) Center(offset []float64) (origin []float64) {
 		copy(offset[p*lanes:], b.mean[:])
 	}
 	return b.origin
+}
+
+// Scale multiplies every row by factor.
+func (b *Block) Scale(factor float64) {
+	for p := range panelsFor(len(b.origin)) {
+		floats.Scale(factor, b.panel(p)[:b.rows*lanes])
+	}
 }
 
 // Put adds one last row as it is, not relative to the origin.

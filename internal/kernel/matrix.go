@@ -32,3 +32,12 @@ func (m Matrix) Slice(i, k, j, l int) Matrix {
 }
 
 func (m Matrix) row(i int) []float64 { return m.Data[i*m.RowStep:][:m.Cols] }
+
+// Widen returns a copy of x in float64.
+func Widen[T Float](x []T) []float64 {
+	wide := make([]float64, len(x))
+	for i, v := range x {
+		wide[i] = float64(v)
+	}
+	return wide
+}

@@ -12,6 +12,9 @@ var portable = &routines{
 	transpose64: transposePortable[[8]byte],
 	bounded32:   boundedPortable[float32],
 	bounded64:   boundedPortable[float64],
+	inside32:    insidePortable[float32],
+	inside64:    insidePortable[float64],
+	softmax:     func(panel []float64, n, step int) { softmaxPortable(panel, n, step, lanes) },
 	narrow:      narrowPortable,
 	center:      centerPortable,
 }
@@ -73,6 +76,17 @@ func boundedPortable[T Float](x []T, limit T) bool {
 		}
 	}
 	return true
+}
+
+func insidePortable[T Float](rows []T, n int, low, high []float64) int {
+	for i := range n {
+		for j, x := range rows[i*len(low):][:len(low)] {
+			if within := float64(x) >= low[j] && float64(x) <= high[j]; !within {
+				return i
+			}
+		}
+	}
+	return n
 }
 
 func narrowPortable(dst []float32, step int, src []float64) {

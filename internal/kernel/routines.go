@@ -46,6 +46,12 @@ type routines struct {
 	// bounded reports whether every |x| ≤ limit, over whole panels.
 	bounded32 func(x []float32, limit float32) bool
 	bounded64 func(x []float64, limit float64) bool
+	// inside counts the leading rows, of n ≥ 1, whose values are all from low to high. A row has
+	// at least lanes values.
+	inside32 func(rows []float32, n int, low, high []float64) int
+	inside64 func(rows []float64, n int, low, high []float64) int
+	// softmax replaces each column of one panel, whose n ≥ 1 rows are step apart, by its softmax.
+	softmax func(panel []float64, n, step int)
 	// narrow rounds lanes rows of whole panels to float32. The rows of dst are step apart, and
 	// are written in order, so a row may overhang the next.
 	narrow func(dst []float32, step int, src []float64)
@@ -107,6 +113,19 @@ func Bounded[T Float](x []T) bool {
 		return active.bounded32(as[float32](x[:whole]), maxFloat32) && boundedPortable(as[float32](x[whole:]), maxFloat32)
 	}
 	return active.bounded64(as[float64](x[:whole]), Limit) && boundedPortable(as[float64](x[whole:]), Limit)
+}
+
+// Inside counts the leading rows in which each value j is from low[j] to high[j]. NaN never is.
+func Inside[T Float](rows []T, low, high []float64) int {
+	n, high := len(rows)/len(low), high[:len(low)]
+	switch {
+	case n == 0 || len(low) < lanes:
+		return insidePortable(rows, n, low, high)
+	case isSingle[T]():
+		return active.inside32(as[float32](rows), n, low, high)
+	default:
+		return active.inside64(as[float64](rows), n, low, high)
+	}
 }
 
 // isSingle is resolved by the compiler, unlike a type switch.

@@ -32,6 +32,9 @@ func transposeAVX2f32(dst []byte, rowBytes int, columns [][]byte, start int, end
 func boundedAVX2f32(x []float32, limit float32) bool
 
 //go:noescape
+func insideAVX2f32(rows []float32, n int, low []float64, high []float64) int
+
+//go:noescape
 func gatherAVX2f64(dst []float64, rowStep int, panelStep int, src []float64, index []int32, origin []float64)
 
 //go:noescape
@@ -41,6 +44,9 @@ func transposeAVX2f64(dst []byte, rowBytes int, columns [][]byte, start int, end
 func boundedAVX2f64(x []float64, limit float64) bool
 
 //go:noescape
+func insideAVX2f64(rows []float64, n int, low []float64, high []float64) int
+
+//go:noescape
 func rowAVX2(c *[8]float64, a []float64, b []float64)
 
 //go:noescape
@@ -48,3 +54,6 @@ func narrowAVX2(dst []float32, step int, src []float64)
 
 //go:noescape
 func centerAVX2(panel []float64, mean *[8]float64)
+
+//go:noescape
+func softmaxAVX2(panel []float64, n int, step int)

@@ -1618,6 +1618,63 @@ done:
 	VZEROUPPER
 	RET
 
+// func insideAVX2f32(rows []float32, n int, low []float64, high []float64) int
+// Requires: AVX, AVX2, MMX+
+TEXT ·insideAVX2f32(SB), NOSPLIT, $0-88
+	MOVQ  rows_base+0(FP), AX
+	MOVQ  n+24(FP), CX
+	MOVQ  low_base+32(FP), DX
+	MOVQ  high_base+56(FP), BX
+	MOVQ  low_len+40(FP), SI
+	MOVQ  SI, R8
+	XORQ  DI, DI
+	SUBQ  $0x08, R8
+	VPXOR Y0, Y0, Y0
+
+row:
+	XORQ R9, R9
+
+panel:
+	CMPQ       R9, R8
+	JGE        last
+	PREFETCHT0 2048(AX)(R9*4)
+	VCVTPS2PD  (AX)(R9*4), Y1
+	VCMPPD     $0x19, (DX)(R9*8), Y1, Y2
+	VCMPPD     $0x16, (BX)(R9*8), Y1, Y1
+	VPOR       Y2, Y1, Y1
+	VPOR       Y1, Y0, Y0
+	VCVTPS2PD  16(AX)(R9*4), Y1
+	VCMPPD     $0x19, 32(DX)(R9*8), Y1, Y2
+	VCMPPD     $0x16, 32(BX)(R9*8), Y1, Y1
+	VPOR       Y2, Y1, Y1
+	VPOR       Y1, Y0, Y0
+	ADDQ       $0x08, R9
+	JMP        panel
+
+last:
+	PREFETCHT0 2048(AX)(R8*4)
+	VCVTPS2PD  (AX)(R8*4), Y1
+	VCMPPD     $0x19, (DX)(R8*8), Y1, Y2
+	VCMPPD     $0x16, (BX)(R8*8), Y1, Y1
+	VPOR       Y2, Y1, Y1
+	VPOR       Y1, Y0, Y0
+	VCVTPS2PD  16(AX)(R8*4), Y1
+	VCMPPD     $0x19, 32(DX)(R8*8), Y1, Y2
+	VCMPPD     $0x16, 32(BX)(R8*8), Y1, Y1
+	VPOR       Y2, Y1, Y1
+	VPOR       Y1, Y0, Y0
+	VPTEST     Y0, Y0
+	JNE        done
+	INCQ       DI
+	LEAQ       (AX)(SI*4), AX
+	DECQ       CX
+	JNZ        row
+
+done:
+	MOVQ DI, ret+80(FP)
+	VZEROUPPER
+	RET
+
 // func gatherAVX2f64(dst []float64, rowStep int, panelStep int, src []float64, index []int32, origin []float64)
 // Requires: AVX, MMX+
 TEXT ·gatherAVX2f64(SB), NOSPLIT, $0-112
@@ -1755,6 +1812,63 @@ done:
 	VPTEST Y2, Y2
 	SETEQ  AL
 	MOVB   AL, ret+32(FP)
+	VZEROUPPER
+	RET
+
+// func insideAVX2f64(rows []float64, n int, low []float64, high []float64) int
+// Requires: AVX, AVX2, MMX+
+TEXT ·insideAVX2f64(SB), NOSPLIT, $0-88
+	MOVQ  rows_base+0(FP), AX
+	MOVQ  n+24(FP), CX
+	MOVQ  low_base+32(FP), DX
+	MOVQ  high_base+56(FP), BX
+	MOVQ  low_len+40(FP), SI
+	MOVQ  SI, R8
+	XORQ  DI, DI
+	SUBQ  $0x08, R8
+	VPXOR Y0, Y0, Y0
+
+row:
+	XORQ R9, R9
+
+panel:
+	CMPQ       R9, R8
+	JGE        last
+	PREFETCHT0 2048(AX)(R9*8)
+	VMOVUPD    (AX)(R9*8), Y1
+	VCMPPD     $0x19, (DX)(R9*8), Y1, Y2
+	VCMPPD     $0x16, (BX)(R9*8), Y1, Y1
+	VPOR       Y2, Y1, Y1
+	VPOR       Y1, Y0, Y0
+	VMOVUPD    32(AX)(R9*8), Y1
+	VCMPPD     $0x19, 32(DX)(R9*8), Y1, Y2
+	VCMPPD     $0x16, 32(BX)(R9*8), Y1, Y1
+	VPOR       Y2, Y1, Y1
+	VPOR       Y1, Y0, Y0
+	ADDQ       $0x08, R9
+	JMP        panel
+
+last:
+	PREFETCHT0 2048(AX)(R8*8)
+	VMOVUPD    (AX)(R8*8), Y1
+	VCMPPD     $0x19, (DX)(R8*8), Y1, Y2
+	VCMPPD     $0x16, (BX)(R8*8), Y1, Y1
+	VPOR       Y2, Y1, Y1
+	VPOR       Y1, Y0, Y0
+	VMOVUPD    32(AX)(R8*8), Y1
+	VCMPPD     $0x19, 32(DX)(R8*8), Y1, Y2
+	VCMPPD     $0x16, 32(BX)(R8*8), Y1, Y1
+	VPOR       Y2, Y1, Y1
+	VPOR       Y1, Y0, Y0
+	VPTEST     Y0, Y0
+	JNE        done
+	INCQ       DI
+	LEAQ       (AX)(SI*8), AX
+	DECQ       CX
+	JNZ        row
+
+done:
+	MOVQ DI, ret+80(FP)
 	VZEROUPPER
 	RET
 
@@ -1954,5 +2068,164 @@ subtract1:
 	JMP     subtract1
 
 subtract1done:
+	VZEROUPPER
+	RET
+
+DATA softmaxConstants<>+0(SB)/8, $0xc069000000000000
+DATA softmaxConstants<>+8(SB)/8, $0xc069000000000000
+DATA softmaxConstants<>+16(SB)/8, $0xc069000000000000
+DATA softmaxConstants<>+24(SB)/8, $0xc069000000000000
+DATA softmaxConstants<>+32(SB)/8, $0x3ff71547652b82fe
+DATA softmaxConstants<>+40(SB)/8, $0x3ff71547652b82fe
+DATA softmaxConstants<>+48(SB)/8, $0x3ff71547652b82fe
+DATA softmaxConstants<>+56(SB)/8, $0x3ff71547652b82fe
+DATA softmaxConstants<>+64(SB)/8, $0x3fe62e42fefa39ef
+DATA softmaxConstants<>+72(SB)/8, $0x3fe62e42fefa39ef
+DATA softmaxConstants<>+80(SB)/8, $0x3fe62e42fefa39ef
+DATA softmaxConstants<>+88(SB)/8, $0x3fe62e42fefa39ef
+DATA softmaxConstants<>+96(SB)/8, $0x43380000000003ff
+DATA softmaxConstants<>+104(SB)/8, $0x43380000000003ff
+DATA softmaxConstants<>+112(SB)/8, $0x43380000000003ff
+DATA softmaxConstants<>+120(SB)/8, $0x43380000000003ff
+DATA softmaxConstants<>+128(SB)/8, $0x3ff0000000000000
+DATA softmaxConstants<>+136(SB)/8, $0x3ff0000000000000
+DATA softmaxConstants<>+144(SB)/8, $0x3ff0000000000000
+DATA softmaxConstants<>+152(SB)/8, $0x3ff0000000000000
+DATA softmaxConstants<>+160(SB)/8, $0x3ff0000000000000
+DATA softmaxConstants<>+168(SB)/8, $0x3ff0000000000000
+DATA softmaxConstants<>+176(SB)/8, $0x3ff0000000000000
+DATA softmaxConstants<>+184(SB)/8, $0x3ff0000000000000
+DATA softmaxConstants<>+192(SB)/8, $0x3fe0000000000000
+DATA softmaxConstants<>+200(SB)/8, $0x3fe0000000000000
+DATA softmaxConstants<>+208(SB)/8, $0x3fe0000000000000
+DATA softmaxConstants<>+216(SB)/8, $0x3fe0000000000000
+DATA softmaxConstants<>+224(SB)/8, $0x3fc5555555555555
+DATA softmaxConstants<>+232(SB)/8, $0x3fc5555555555555
+DATA softmaxConstants<>+240(SB)/8, $0x3fc5555555555555
+DATA softmaxConstants<>+248(SB)/8, $0x3fc5555555555555
+DATA softmaxConstants<>+256(SB)/8, $0x3fa5555555555555
+DATA softmaxConstants<>+264(SB)/8, $0x3fa5555555555555
+DATA softmaxConstants<>+272(SB)/8, $0x3fa5555555555555
+DATA softmaxConstants<>+280(SB)/8, $0x3fa5555555555555
+DATA softmaxConstants<>+288(SB)/8, $0x3f81111111111111
+DATA softmaxConstants<>+296(SB)/8, $0x3f81111111111111
+DATA softmaxConstants<>+304(SB)/8, $0x3f81111111111111
+DATA softmaxConstants<>+312(SB)/8, $0x3f81111111111111
+DATA softmaxConstants<>+320(SB)/8, $0x3f56c16c16c16c17
+DATA softmaxConstants<>+328(SB)/8, $0x3f56c16c16c16c17
+DATA softmaxConstants<>+336(SB)/8, $0x3f56c16c16c16c17
+DATA softmaxConstants<>+344(SB)/8, $0x3f56c16c16c16c17
+DATA softmaxConstants<>+352(SB)/8, $0x3f2a01a01a01a01a
+DATA softmaxConstants<>+360(SB)/8, $0x3f2a01a01a01a01a
+DATA softmaxConstants<>+368(SB)/8, $0x3f2a01a01a01a01a
+DATA softmaxConstants<>+376(SB)/8, $0x3f2a01a01a01a01a
+DATA softmaxConstants<>+384(SB)/8, $0x3efa01a01a01a01a
+DATA softmaxConstants<>+392(SB)/8, $0x3efa01a01a01a01a
+DATA softmaxConstants<>+400(SB)/8, $0x3efa01a01a01a01a
+DATA softmaxConstants<>+408(SB)/8, $0x3efa01a01a01a01a
+DATA softmaxConstants<>+416(SB)/8, $0x3ec71de3a556c734
+DATA softmaxConstants<>+424(SB)/8, $0x3ec71de3a556c734
+DATA softmaxConstants<>+432(SB)/8, $0x3ec71de3a556c734
+DATA softmaxConstants<>+440(SB)/8, $0x3ec71de3a556c734
+DATA softmaxConstants<>+448(SB)/8, $0x3e927e4fb7789f5c
+DATA softmaxConstants<>+456(SB)/8, $0x3e927e4fb7789f5c
+DATA softmaxConstants<>+464(SB)/8, $0x3e927e4fb7789f5c
+DATA softmaxConstants<>+472(SB)/8, $0x3e927e4fb7789f5c
+DATA softmaxConstants<>+480(SB)/8, $0x3e5ae64567f544e4
+DATA softmaxConstants<>+488(SB)/8, $0x3e5ae64567f544e4
+DATA softmaxConstants<>+496(SB)/8, $0x3e5ae64567f544e4
+DATA softmaxConstants<>+504(SB)/8, $0x3e5ae64567f544e4
+GLOBL softmaxConstants<>(SB), RODATA|NOPTR, $512
+
+// func softmaxAVX2(panel []float64, n int, step int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·softmaxAVX2(SB), NOSPLIT, $0-40
+	MOVQ    panel_base+0(FP), AX
+	MOVQ    n+24(FP), CX
+	MOVQ    step+32(FP), DX
+	VMOVUPD (AX), Y0
+	VXORPD  Y2, Y2, Y2
+	VMOVUPD 32(AX), Y1
+	VXORPD  Y3, Y3, Y3
+	MOVQ    AX, BX
+	MOVQ    CX, SI
+
+greatest:
+	VMAXPD (BX), Y0, Y0
+	VMAXPD 32(BX), Y1, Y1
+	LEAQ   (BX)(DX*8), BX
+	DECQ   SI
+	JNZ    greatest
+	MOVQ   AX, BX
+	MOVQ   CX, SI
+
+exponential:
+	VMOVUPD      (BX), Y4
+	VSUBPD       Y0, Y4, Y4
+	VMAXPD       softmaxConstants<>+0(SB), Y4, Y4
+	VMOVUPD      softmaxConstants<>+96(SB), Y5
+	VFMADD231PD  softmaxConstants<>+32(SB), Y4, Y5
+	VSUBPD       softmaxConstants<>+96(SB), Y5, Y6
+	VFNMADD231PD softmaxConstants<>+64(SB), Y6, Y4
+	VMULPD       Y4, Y4, Y7
+	VMOVUPD      softmaxConstants<>+480(SB), Y6
+	VMOVUPD      softmaxConstants<>+448(SB), Y8
+	VFMADD213PD  softmaxConstants<>+416(SB), Y7, Y6
+	VFMADD213PD  softmaxConstants<>+384(SB), Y7, Y8
+	VFMADD213PD  softmaxConstants<>+352(SB), Y7, Y6
+	VFMADD213PD  softmaxConstants<>+320(SB), Y7, Y8
+	VFMADD213PD  softmaxConstants<>+288(SB), Y7, Y6
+	VFMADD213PD  softmaxConstants<>+256(SB), Y7, Y8
+	VFMADD213PD  softmaxConstants<>+224(SB), Y7, Y6
+	VFMADD213PD  softmaxConstants<>+192(SB), Y7, Y8
+	VFMADD213PD  softmaxConstants<>+160(SB), Y7, Y6
+	VFMADD213PD  softmaxConstants<>+128(SB), Y7, Y8
+	VFMADD213PD  Y8, Y4, Y6
+	VPSLLQ       $0x34, Y5, Y5
+	VMULPD       Y5, Y6, Y6
+	VADDPD       Y6, Y2, Y2
+	VMOVUPD      Y6, (BX)
+	VMOVUPD      32(BX), Y4
+	VSUBPD       Y1, Y4, Y4
+	VMAXPD       softmaxConstants<>+0(SB), Y4, Y4
+	VMOVUPD      softmaxConstants<>+96(SB), Y5
+	VFMADD231PD  softmaxConstants<>+32(SB), Y4, Y5
+	VSUBPD       softmaxConstants<>+96(SB), Y5, Y6
+	VFNMADD231PD softmaxConstants<>+64(SB), Y6, Y4
+	VMULPD       Y4, Y4, Y7
+	VMOVUPD      softmaxConstants<>+480(SB), Y6
+	VMOVUPD      softmaxConstants<>+448(SB), Y8
+	VFMADD213PD  softmaxConstants<>+416(SB), Y7, Y6
+	VFMADD213PD  softmaxConstants<>+384(SB), Y7, Y8
+	VFMADD213PD  softmaxConstants<>+352(SB), Y7, Y6
+	VFMADD213PD  softmaxConstants<>+320(SB), Y7, Y8
+	VFMADD213PD  softmaxConstants<>+288(SB), Y7, Y6
+	VFMADD213PD  softmaxConstants<>+256(SB), Y7, Y8
+	VFMADD213PD  softmaxConstants<>+224(SB), Y7, Y6
+	VFMADD213PD  softmaxConstants<>+192(SB), Y7, Y8
+	VFMADD213PD  softmaxConstants<>+160(SB), Y7, Y6
+	VFMADD213PD  softmaxConstants<>+128(SB), Y7, Y8
+	VFMADD213PD  Y8, Y4, Y6
+	VPSLLQ       $0x34, Y5, Y5
+	VMULPD       Y5, Y6, Y6
+	VADDPD       Y6, Y3, Y3
+	VMOVUPD      Y6, 32(BX)
+	LEAQ         (BX)(DX*8), BX
+	DECQ         SI
+	JNZ          exponential
+	VMOVUPD      softmaxConstants<>+128(SB), Y0
+	VDIVPD       Y2, Y0, Y2
+	VMOVUPD      softmaxConstants<>+128(SB), Y0
+	VDIVPD       Y3, Y0, Y3
+	MOVQ         CX, CX
+
+quotient:
+	VMULPD  (AX), Y2, Y0
+	VMOVUPD Y0, (AX)
+	VMULPD  32(AX), Y3, Y0
+	VMOVUPD Y0, 32(AX)
+	LEAQ    (AX)(DX*8), AX
+	DECQ    CX
+	JNZ     quotient
 	VZEROUPPER
 	RET

@@ -136,3 +136,62 @@ func TestTranspose(t *testing.T) {
 	testTranspose[float32](t)
 	testTranspose[float64](t)
 }
+
+func testInside[T Float](t *testing.T) {
+	t.Helper()
+	eachSet(t, func(t *testing.T, _ *rand.Rand) {
+		for _, d := range oddSizes {
+			var low, high []float64
+			rows := make([]T, 3*d)
+			for j := range d {
+				low, high = append(low, float64(10*j)), append(high, float64(10*j+2))
+				rows[j], rows[d+j], rows[2*d+j] = T(low[j]), T(low[j]+1), T(high[j])
+			}
+			if got := Inside(rows, low, high); got != 3 {
+				t.Fatalf("%d of 3 rows of %d values are inside", got, d)
+			}
+			for i, saved := range rows {
+				for _, bad := range []float64{low[i%d] - 1, high[i%d] + 1, math.NaN()} {
+					if rows[i] = T(bad); Inside(rows, low, high) != i/d {
+						t.Fatalf("missed %v at %d in rows of %d values", bad, i, d)
+					}
+				}
+				rows[i] = saved
+			}
+		}
+	})
+}
+
+func TestInsideStopsAtTheFirstRowOutOfRange(t *testing.T) {
+	testInside[float32](t)
+	testInside[float64](t)
+}
+
+func TestSoftmaxMatchesTheFormula(t *testing.T) {
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		for _, cols := range oddSizes {
+			for rows, scale := range map[int]float64{1: 1, 2: 1e6, 5: 1, 37: 40} {
+				whole := RowMajor(rows, cols+3, normals[float64](rng, rows*(cols+3)))
+				for i := range whole.Data {
+					whole.Data[i] *= scale
+				}
+				before := RowMajor(rows, cols+3, slices.Clone(whole.Data))
+				Softmax(whole.Slice(0, rows, 0, cols))
+				for i := range rows {
+					for j, got := range whole.row(i) {
+						want, sum := before.row(i)[j], 0.0
+						for k := range rows {
+							sum += math.Exp(before.row(k)[j] - want)
+						}
+						if j < cols {
+							want = 1 / sum
+						}
+						if !(math.Abs(got-want) <= 1e-12*math.Abs(want)+1e-80) || got == 0 {
+							t.Fatalf("element (%d, %d) of %d × %d is %v, want %v", i, j, rows, cols, got, want)
+						}
+					}
+				}
+			}
+		}
+	})
+}

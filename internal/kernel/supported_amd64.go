@@ -20,6 +20,9 @@ func supported() []*routines {
 		transpose64: transposeAVX2f64,
 		bounded32:   boundedAVX2f32,
 		bounded64:   boundedAVX2f64,
+		inside32:    insideAVX2f32,
+		inside64:    insideAVX2f64,
+		softmax:     softmaxAVX2,
 		narrow:      narrowAVX2,
 		center:      centerAVX2,
 	}

@@ -34,6 +34,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	var s scrape
 	if fit, ok := c.sampler.fit(); ok {
 		s.gauge("recent_accuracy_ratio", "Share of recent labelled rows that the model's own Gaussians classify correctly.", fit.Accuracy)
+		s.gauge("recent_balanced_accuracy_ratio", "The recent accuracy when every class counts as much as any other.", fit.Balanced)
 		s.gauge("expected_accuracy_ratio", "What the recent accuracy would be if the rows were as the model describes them.", fit.Expected)
 	}
 	c.mu.Lock()
@@ -49,8 +50,9 @@ type scrape []prometheus.Metric
 
 func (s *scrape) addTotals(t totals) {
 	s.outcomes("input_rows_total", "Rows read, by what learning made of them.", map[string]int64{
-		"learned": t.learned, "unlabelled": t.unlabelled, "not_finite": t.notFinite, "over_class_limit": t.overLimit,
+		"learned": t.learned, "unlabelled": t.unlabelled, "not_finite": t.notFinite, "over_class_limit": t.overLimit, "wild": t.skipped,
 	})
+	s.add("wild_rows_total", "Rows found to have a wild value, whether or not they were learned.", prometheus.CounterValue, float64(t.wild), nil)
 	s.outcomes("output_rows_total", "Rows published, with a projection or with a null one.", map[string]int64{
 		"projected": t.projected, "null": t.null,
 	})
@@ -84,6 +86,7 @@ func (s *scrape) addState(m *Monitor) {
 		s.flag("model_pinned", "1 while the model in use is pinned.", m.pinned)
 		s.gauge("model_age_seconds", "Time since the model in use was fitted.", max(now.Sub(m.modelTime), 0).Seconds())
 		s.gauge("model_classes", "Classes that the model in use has seen.", float64(len(m.model.Classes)))
+		s.gauge("poisoned_features", "Features whose statistics a wild value seems to have spoilt.", float64(len(m.newest.PoisonedFeatures)))
 		s.gauge("model_kept_divergence_ratio", "Share of the divergence between classes that the model in use keeps.", m.model.Diagnostics.Kept)
 	}
 	s.gauge("model_version", "Version of the model in use, or 0 before the first.", float64(version))

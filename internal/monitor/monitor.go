@@ -15,6 +15,7 @@ import (
 
 	"github.com/klproj/klproj/internal/display"
 	"github.com/klproj/klproj/projector"
+	"github.com/klproj/klproj/projector/online"
 )
 
 const (
@@ -47,6 +48,7 @@ type Monitor struct {
 	model      *projector.Model
 	modelTime  time.Time
 	pinned     bool
+	newest     projector.Diagnostics // of the last refit, whatever is pinned
 	versions   ring[version]
 	rejects    ring[reject]
 	history    history
@@ -55,6 +57,7 @@ type Monitor struct {
 // totals counts events since the process started.
 type totals struct {
 	learned, unlabelled, notFinite, overLimit int64 // rows
+	skipped, wild                             int64 // rows
 	projected, null                           int64 // rows
 	published, tombstones, rejected, expired  int64 // messages
 	refitsPublished, refitsKept, refitsFailed int64
@@ -131,14 +134,16 @@ func (m *Monitor) Leading(leading bool) {
 }
 
 // Learned counts rows by what learning made of them.
-func (m *Monitor) Learned(learned, unlabelled, notFinite, overLimit int) {
+func (m *Monitor) Learned(t online.Tally) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.totals.learned += int64(learned)
-	m.totals.unlabelled += int64(unlabelled)
-	m.totals.notFinite += int64(notFinite)
-	m.totals.overLimit += int64(overLimit)
-	m.history.at(m.now()).In += int64(learned + unlabelled + notFinite + overLimit)
+	m.totals.learned += int64(t.Learned)
+	m.totals.unlabelled += int64(t.Unlabelled)
+	m.totals.notFinite += int64(t.NotFinite)
+	m.totals.overLimit += int64(t.OverLimit)
+	m.totals.skipped += int64(t.Skipped)
+	m.totals.wild += int64(t.Wild)
+	m.history.at(m.now()).In += int64(t.Learned + t.Unlabelled + t.NotFinite + t.OverLimit + t.Skipped)
 }
 
 // Published counts acknowledged output. The null rows are among the rows, and the tombstones are
@@ -233,6 +238,7 @@ func (m *Monitor) Refitted(took time.Duration, published bool, err error) {
 func (m *Monitor) ModelSeen(model *projector.Model, _ time.Time) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	m.newest = model.Diagnostics
 	seen := version{model.Version, model.Diagnostics.Kept}
 	switch last := m.versions.newest(); {
 	case last == nil || last.Version < seen.Version:

@@ -17,6 +17,8 @@ import (
 	"time"
 
 	"github.com/klproj/klproj/projector"
+	"github.com/klproj/klproj/projector/online"
+	"github.com/klproj/klproj/stats"
 )
 
 const markup = "<script>alert(1)</script>"
@@ -130,7 +132,7 @@ func TestRoutesAreReadOnly(t *testing.T) {
 
 func TestMetrics(t *testing.T) {
 	b := newBench(t)
-	b.Learned(10, 3, 2, 1)
+	b.Learned(online.Tally{Tally: stats.Tally{Learned: 10, Unlabelled: 3, NotFinite: 2, OverLimit: 1}, Skipped: 4, Wild: 5})
 	b.Published(4, 16, 2, 5)
 	b.Rejected(0, 9, markup)
 	b.Expired(6)
@@ -256,7 +258,7 @@ func TestConcurrentUse(t *testing.T) {
 				model := twoClasses(version)
 				b.ModelInUse(model, time.Now(), false)
 				b.Sample(model, []float32{1, 2}, []int32{0, 0}, []string{"right"})
-				b.Learned(1, 0, 0, 0)
+				b.Learned(online.Tally{Tally: stats.Tally{Learned: 1}})
 				b.Lag(partition, 1)
 				b.request(http.MethodGet, []string{"/state", "/metrics"}[version%2])
 			}

@@ -2,8 +2,10 @@ package monitor
 
 import (
 	_ "embed" // for the page
+	"fmt"
 	"net/http"
 	"strconv"
+	"strings"
 
 	"github.com/klproj/klproj/internal/display"
 	"github.com/klproj/klproj/projector"
@@ -22,6 +24,7 @@ type state struct {
 	Blockers   []string         `json:"blockers"`
 	Waiting    string           `json:"waiting"`
 	RefitError string           `json:"refitError"`
+	Warnings   []string         `json:"warnings"`
 	Leading    bool             `json:"leading"`
 	Rows       map[string]int64 `json:"rows"`
 	Rejected   int64            `json:"rejected"`
@@ -46,6 +49,7 @@ type modelSummary struct {
 	Kept        float64                   `json:"kept"`
 	Pairs       []projector.Pair          `json:"pairs"`
 	TopFeatures []projector.FeatureWeight `json:"topFeatures"`
+	HeldOut     *projector.HeldOut        `json:"heldOut"`
 }
 
 func (m *Monitor) pageHandler() http.HandlerFunc {
@@ -75,6 +79,19 @@ func (m *Monitor) serveState(w http.ResponseWriter, r *http.Request) {
 	writeJSON(w, s)
 }
 
+// warnings say what the last refit found wrong with the rows, over all instances.
+func warnings(d projector.Diagnostics) []string {
+	list := []string{}
+	if d.WildRows > 0 {
+		list = append(list, fmt.Sprintf("Rows with a wild value: %s, of which %s left out of learning. All are projected. The values: %s.",
+			display.Count(d.WildRows), display.Count(d.SkippedRows), display.WildValues(d.WildValues)))
+	}
+	if names := d.PoisonedFeatures; len(names) > 0 {
+		list = append(list, fmt.Sprintf("Poisoned: %s. The features: %s.", display.PoisonAdvice, display.Text(strings.Join(names, ", "), maxReason)))
+	}
+	return list
+}
+
 func (m *Monitor) state() (state, *projector.Model) {
 	blockers := m.blockers()
 	m.mu.Lock()
@@ -85,10 +102,11 @@ func (m *Monitor) state() (state, *projector.Model) {
 		Blockers:   append([]string{}, blockers...),
 		Waiting:    m.waiting,
 		RefitError: m.refitError,
+		Warnings:   warnings(m.newest),
 		Leading:    m.leading,
 		Rows: map[string]int64{
 			"learned": t.learned, "unlabelled": t.unlabelled, "notFinite": t.notFinite, "overLimit": t.overLimit,
-			"published": t.projected + t.null,
+			"wild": t.skipped, "published": t.projected + t.null,
 		},
 		Rejected:   t.rejected,
 		Expired:    t.expired,
@@ -111,6 +129,7 @@ func (m *Monitor) state() (state, *projector.Model) {
 			Kept:        model.Diagnostics.Kept,
 			Pairs:       display.HardestPairs(model),
 			TopFeatures: display.TopFeatures(model),
+			HeldOut:     model.Diagnostics.HeldOut,
 		}
 	}
 	return s, m.model

@@ -33,6 +33,10 @@ type fit struct {
 	Accuracy float64 `json:"accuracy"`
 	// Expected is the same for rows drawn from those Gaussians, in the same mix of classes.
 	Expected float64 `json:"expected"`
+	// Balanced is the accuracy when every class counts as much as any other, both in deciding and in marking.
+	Balanced float64 `json:"balanced"`
+	// Majority is the share of the commonest class.
+	Majority float64 `json:"majority"`
 }
 
 type point struct {
@@ -42,7 +46,11 @@ type point struct {
 }
 
 // score tells whether a real row, and a drawn row of its class, were classified correctly.
-type score struct{ right, drawnRight bool }
+type score struct {
+	label             string
+	right, drawnRight bool
+	evenRight         bool // with equal priors
+}
 
 // sampler keeps a thin sample of the projected rows.
 type sampler struct {
@@ -129,6 +137,8 @@ func (s *sampler) add(p point) {
 		s.classifier.Draw(s.drawn, twin, s.rng)
 	}
 	s.scores.add(score{
+		label:      p.label,
+		evenRight:  s.classifier.Likeliest(p.row) == p.label,
 		right:      s.classifier.Classify(p.row) == p.label,
 		drawnRight: s.classifier.Classify(s.drawn) == twin,
 	})
@@ -146,7 +156,13 @@ func (s *sampler) fitLocked() (fit, bool) {
 		return fit{}, false
 	}
 	var right, drawnRight float64
+	classes := map[string]struct{ rows, right float64 }{}
 	for _, score := range s.scores.items {
+		class := classes[score.label]
+		if class.rows++; score.evenRight {
+			class.right++
+		}
+		classes[score.label] = class
 		if score.right {
 			right++
 		}
@@ -154,7 +170,13 @@ func (s *sampler) fitLocked() (fit, bool) {
 			drawnRight++
 		}
 	}
-	return fit{Accuracy: right / n, Expected: drawnRight / n}, true
+	f := fit{Accuracy: right / n, Expected: drawnRight / n}
+	for _, class := range classes {
+		f.Balanced += class.right / class.rows
+		f.Majority = max(f.Majority, class.rows/n)
+	}
+	f.Balanced /= float64(len(classes))
+	return f, true
 }
 
 // recent returns the sampled rows, oldest first.

@@ -4,12 +4,13 @@ package setup
 import (
 	"fmt"
 	"os"
+	"time"
 
 	"github.com/klproj/klproj/config"
 	"github.com/klproj/klproj/internal/features"
 	"github.com/klproj/klproj/pipeline/batch"
 	"github.com/klproj/klproj/projector"
-	"github.com/klproj/klproj/stats"
+	"github.com/klproj/klproj/projector/online"
 )
 
 // BatchOptions returns the options for reading rows, with the schema file read and checked.
@@ -31,8 +32,8 @@ func BatchOptions(s config.Settings) (batch.Options, error) {
 	return o, nil
 }
 
-// FitOptions returns the options of a fit, with classes named as they are when read from rows.
-func FitOptions(s config.Settings) projector.Options {
+// fitOptions names classes as they are when read from rows.
+func fitOptions(s config.Settings) projector.Options {
 	o := projector.Options{
 		Dims: s.Dims, Method: s.Method, Shrinkage: s.Shrinkage, MinGain: s.MinGain,
 		ClassOne: features.ClassName([]byte(s.ClassOne)),
@@ -46,9 +47,19 @@ func FitOptions(s config.Settings) projector.Options {
 	return o
 }
 
-// ClassLimit returns how many classes fit the limits, when the memory budget must hold so many
-// copies of the statistics. It is at least 1.
-func ClassLimit(s config.Settings, features, copies int) int {
-	affordable := s.MaxMemory / stats.ClassBytes(features) / int64(copies)
-	return int(max(1, min(affordable, int64(s.MaxClasses))))
+// LearnerOptions returns the options of one learner, when the memory budget must hold so many.
+func LearnerOptions(s config.Settings, learners int) online.Options {
+	return online.Options{
+		Fit: fitOptions(s), RefitEvery: s.RefitEvery, HalfLife: s.HalfLife,
+		SampleRows: s.SampleRows, KeepOutliers: s.Outliers == config.KeepOutliers,
+		MaxClasses: s.MaxClasses, MaxMemory: max(s.MaxMemory/int64(learners), 1),
+	}
+}
+
+// Learn gives a learner the rows of one batch, in whichever type they came.
+func Learn(l *online.Learner, rows batch.Rows, at time.Time) (online.Tally, error) {
+	if rows.Float32 != nil {
+		return online.AddBatch(l, rows.Float32, rows.Class, rows.Labels, at)
+	}
+	return online.AddBatch(l, rows.Float64, rows.Class, rows.Labels, at)
 }

@@ -24,6 +24,7 @@ type Row struct {
 	ID     int64
 	Label  string
 	Values map[string]float64
+	Wild   bool // it has been given a value that the stage should not learn
 }
 
 // Source makes numbered rows of Gaussian classes.
@@ -90,9 +91,9 @@ func Encode(features []string, rows []Row) []byte {
 	return stream.Bytes()
 }
 
-// Learnable tells whether a row has a label, and a number for each feature.
+// Learnable tells whether a row has a label, and an honest number for each feature.
 func (r Row) Learnable(features []string) bool {
-	return r.Label != "" && !slices.ContainsFunc(features, func(feature string) bool {
+	return r.Label != "" && !r.Wild && !slices.ContainsFunc(features, func(feature string) bool {
 		value, ok := r.Values[feature]
 		return !ok || math.IsNaN(value)
 	})

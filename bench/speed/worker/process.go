@@ -17,7 +17,7 @@ import (
 
 	"github.com/klproj/klproj/pipeline/batch"
 	"github.com/klproj/klproj/projector"
-	"github.com/klproj/klproj/stats"
+	"github.com/klproj/klproj/projector/online"
 )
 
 // A partition does the stage's work on messages in memory.
@@ -25,7 +25,7 @@ type partition struct {
 	messages   [][]byte
 	codec      *batch.Codec
 	features   []string
-	set        *stats.Set
+	learner    *online.Learner
 	projection *projector.Projection
 	dims       int
 
@@ -48,7 +48,7 @@ func newPartition(j job) (p *partition, err error) {
 	if p.features, err = p.codec.Features(); err != nil {
 		return nil, err
 	}
-	if p.set, err = stats.New(p.features); err != nil || j.Model == "" {
+	if p.learner, err = online.New(p.features, online.Defaults(j.Dims)); err != nil || j.Model == "" {
 		return p, err
 	}
 	data, err := os.ReadFile(j.Model)
@@ -69,7 +69,7 @@ func (p *partition) decode(message []byte) (batch.Rows, error) {
 }
 
 func (p *partition) learnAndProject(rows batch.Rows) error {
-	_, err := stats.AddBatch(p.set, rows.Float32, rows.Class, rows.Labels)
+	_, err := online.AddBatch(p.learner, rows.Float32, rows.Class, rows.Labels, time.Time{})
 	if err == nil && p.projection != nil {
 		p.projected, err = projector.Apply(p.projection, p.projected, rows.Float32)
 	}
@@ -111,15 +111,6 @@ func (p *partition) pass(arrow bool) (func() error, error) {
 	return func() error { return each(decoded, p.learnAndProject) }, err
 }
 
-// flush takes in the rows that are still held in blocks, so that their work is timed too.
-func (p *partition) flush() error {
-	nothing, err := stats.New(p.features)
-	if err != nil {
-		return err
-	}
-	return p.set.Merge(nothing)
-}
-
 // process times one partition on each core.
 func process(j job) (answer, error) {
 	runtime.GOMAXPROCS(j.Cores)
@@ -134,13 +125,14 @@ func process(j job) (answer, error) {
 		if err != nil {
 			return nil, err
 		}
-		if err := errors.Join(pass(), p.flush()); err != nil { // to warm up
+		if err := pass(); err != nil { // to warm up
 			return nil, err
 		}
 		runs = append(runs, func() error {
 			n, err := repeat(j.Seconds, pass)
 			passes.Add(int64(n))
-			return errors.Join(err, p.flush())
+			p.learner.Statistics() // takes in the rows that are still in blocks, so that their work is timed too
+			return err
 		})
 	}
 	runtime.GC()
@@ -167,8 +159,9 @@ func results(j job) (answer, error) {
 		output = append(binary.LittleEndian.AppendUint64(output, uint64(len(p.output))), p.output...)
 	}
 	var moments []float64
-	for _, label := range p.set.Labels() {
-		m, _ := p.set.Moments(label)
+	set := p.learner.Statistics()
+	for _, label := range set.Labels() {
+		m, _ := set.Moments(label)
 		moments = append(append(moments, m.Mean...), m.Covariance.RawSymmetric().Data...)
 	}
 	return answer{}, errors.Join(os.WriteFile(j.Output, output, 0o600), writeFloats(j.Moments, moments))
@@ -181,19 +174,20 @@ func refit(j job) (answer, error) {
 	if err != nil {
 		return nil, err
 	}
-	a, options, half := answer{}, projector.Options{Dims: j.Dims}, len(p.messages)/2
+	var model *projector.Model
+	a, half := answer{}, len(p.messages)/2
 	for i, messages := range [][][]byte{p.messages[:half], p.messages[half:]} {
 		if err := each(messages, p.handle); err != nil {
 			return nil, err
 		}
 		start := cpuSeconds()
-		if options.Previous, err = projector.Fit(context.Background(), p.set, options); err != nil {
+		if model, err = p.learner.Fit(context.Background(), model); err != nil {
 			return nil, err
 		}
 		a[[]string{"fit", "refit"}[i]] = cpuSeconds() - start
 	}
 	start := cpuSeconds()
-	checkpoint, err := p.set.MarshalBinary()
+	checkpoint, err := p.learner.MarshalBinary()
 	a["checkpoint"], a["bytes"] = cpuSeconds()-start, len(checkpoint)
 	return a, err
 }

@@ -20,7 +20,8 @@ function drawCurves(id, description) {
 
 function draw() {
   drawCurves("kept", "Divergence kept by each method, by width");
-  const plot = drawCurves("accuracy", "Held-out accuracy of each method, by width");
+  drawCurves("plain", "Held-out plain accuracy of each method, by width");
+  const plot = drawCurves("accuracy", "Held-out balanced accuracy of each method, by width");
   const [x, y] = [plot.x(charts.choice[0]), plot.y(charts.choice[1])];
   plot.line(aroundCircle((u, v) => [x + 8 * u, y + 8 * v]), {color: "--text"}, 1.5);
   for (const {data, scatter} of scatters) scatter.draw(data);

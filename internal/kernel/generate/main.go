@@ -26,10 +26,12 @@ func main() {
 		gather(bits)
 		transpose(bits)
 		bounded(bits)
+		inside(bits)
 	}
 	row()
 	narrow()
 	center()
+	softmax()
 	Generate()
 }
 

@@ -78,6 +78,52 @@ func bounded(bits int) {
 	finish()
 }
 
+// inside counts the leading rows that lie between low and high.
+func inside(bits int) {
+	const notLessOrEqual, notGreaterOrEqual = 0x16, 0x19 // both true for NaN
+	function(fmt.Sprint("insideAVX2f", bits), fmt.Sprintf("func(rows []float%d, n int, low, high []float64) int", bits))
+	row, n, low, high, d := base("rows"), Load(Param("n"), GP64()), base("low"), base("high"), length("low")
+	count, last, j, outside := GP64(), copyOf(d), GP64(), YMM()
+	XORQ(count, count)
+	SUBQ(Imm(lanes), last)
+	VPXOR(outside, outside, outside)
+	panel := func(j reg.Register) {
+		values := Mem{Base: row, Index: j, Scale: uint8(bits / 8)}
+		// This is the first look at a message, and the processor's own prefetch stops at each page.
+		PREFETCHT0(values.Offset(2048))
+		for half := range 2 {
+			x, below := YMM(), YMM()
+			if bits == 32 {
+				VCVTPS2PD(values.Offset(half*ymmBytes/2), x)
+			} else {
+				VMOVUPD(values.Offset(half*ymmBytes), x)
+			}
+			VCMPPD(Imm(notGreaterOrEqual), Mem{Base: low, Index: j, Scale: 8, Disp: half * ymmBytes}, x, below)
+			VCMPPD(Imm(notLessOrEqual), Mem{Base: high, Index: j, Scale: 8, Disp: half * ymmBytes}, x, x)
+			VPOR(below, x, x)
+			VPOR(x, outside, outside)
+		}
+	}
+	repeat("row", n, func() {
+		XORQ(j, j)
+		Label("panel")
+		CMPQ(j, last)
+		JGE(LabelRef("last"))
+		panel(j)
+		ADDQ(Imm(lanes), j)
+		JMP(LabelRef("panel"))
+		Label("last")
+		panel(last) // it overlaps the one before, unless the row is whole panels
+		VPTEST(outside, outside)
+		JNE(LabelRef("done"))
+		INCQ(count)
+		LEAQ(Mem{Base: row, Index: d, Scale: uint8(bits / 8)}, row)
+	})
+	Label("done")
+	Store(count, ReturnIndex(0))
+	finish()
+}
+
 // narrow rounds a tile's rows to float32.
 func narrow() {
 	function("narrowAVX2", "func(dst []float32, step int, src []float64)")

@@ -36,6 +36,7 @@ function showStatus() {
     ...state.blockers.slice(0, 2).map(reason => "Not ready: " + reason),
     state.blockers.length > 2 && `/readyz has ${plural(state.blockers.length - 2, "more reason")}.`,
     state.refitError && "The last refit failed: " + state.refitError,
+    ...state.warnings,
     state.expired && `${plural(state.expired, "message")} expired before the stage could read them.`,
   ];
   fill("notices", notices.filter(Boolean), list => list.map(notice => element("p", "", notice)));
@@ -50,7 +51,7 @@ function showTiles() {
       model ? `${model.pinned ? "pinned" : model.method}, ${duration(model.age)} old` : "none yet", model?.pinned],
     ["Divergence kept", model ? percent(model.kept) : "–", model ? `in ${model.dims} of ${whole(model.features)} dimensions` : "needs a model"],
     ["Recent accuracy", fit ? percent(fit.accuracy) : "–",
-      fit ? `${fitsBadly() ? "▼ " : ""}${percent(fit.expected)} expected` : model ? "needs labelled rows" : "needs a model", fitsBadly()],
+      fit ? `${fitsBadly() ? "▼ " : ""}${percent(fit.expected)} expected, ${percent(fit.balanced)} balanced` : model ? "needs labelled rows" : "needs a model", fitsBadly()],
     ["Rows out a second", compact(Math.round(rate)), whole(state.rows.published) + " in all"],
     ["Lag", state.partitions ? compact(state.lag) : "–",
       state.partitions ? `${state.lag === 1 ? "message" : "messages"}, in ${plural(state.partitions, "partition")}` : "owns no partition"],
@@ -106,6 +107,20 @@ function showVersions() {
     countingAxis(versions[0].version, versions.at(-1).version, version => "v" + version), shareAxis(series));
 }
 
+function scoreTable([heldOut, recent]) {
+  const lines = [
+    heldOut && ["Output", heldOut.output.plain, heldOut.output.balanced],
+    heldOut && ["All features", heldOut.unreduced.plain, heldOut.unreduced.balanced],
+    heldOut && ["Always the commonest class", heldOut.majority.plain, heldOut.majority.balanced],
+    recent && ["Always the commonest class, on recent rows", recent, null],
+  ].filter(Boolean);
+  if (!lines.length) return element("p", "empty", "No labelled rows scored yet.");
+  return element("table", "numbers",
+    element("thead", "", element("tr", "", ...["", "plain", "balanced"].map(title => element("th", "", title)))),
+    element("tbody", "", ...lines.map(([name, ...shares]) => element("tr", "",
+      element("th", "", name), ...shares.map(share => element("td", "", share === null ? "–" : percent(share)))))));
+}
+
 function rejectTable(rejects) {
   if (!rejects.length) return element("p", "soft", "None. A message that cannot be read goes to the rejected topic, and shows here with its reason.");
   return element("table", "",
@@ -124,9 +139,10 @@ function show() {
   const orEmpty = build => list => list?.length ? build(list) : element("p", "empty", "No model yet.");
   fill("pairs", model?.pairs ?? null, orEmpty(pairBars));
   fill("features", model?.topFeatures ?? null, orEmpty(featureBars));
+  fill("scores", [model?.heldOut, !model?.heldOut && state.fit?.majority], scoreTable);
   fill("rejects", state.rejects, rejectTable);
   fill("rows", [[rows.learned, "learned"], [rows.unlabelled, "with no label"], [rows.notFinite, "with a missing or infinite feature"],
-    [rows.overLimit, "over the class limit"]].filter(([n], i) => n || !i).map(([n, what]) => `${whole(n)} ${what}`),
+    [rows.wild, "with a wild value"], [rows.overLimit, "over the class limit"]].filter(([n], i) => n || !i).map(([n, what]) => `${whole(n)} ${what}`),
   parts => parts.join(", ") + ".");
   showScatter();
   showVersions();

@@ -1,0 +1,96 @@
+package projector
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/klproj/klproj/internal/classify"
+)
+
+const (
+	// A fall in the held-out loss counts once it is so many standard errors.
+	significance = 2
+	// leastLoss keeps classes that are all but perfectly apart from earning versions with tiny gains.
+	leastLoss = 0.05
+)
+
+// refitOnSample is auto's refit when there are rows to judge by. A new version must lower the
+// held-out loss of classifiers that are trained on it, and by more than it raises that of
+// classifiers that were trained on the previous output.
+func refitOnSample(ctx context.Context, p *problem, sample sampledRows, previous matrix, minGain float64) (b matrix, earned bool, err error) {
+	recipes := freshRecipes()
+	fresh := len(recipes)
+	if start, ok := p.unitLength(previous); ok && previous.Rows == p.dims {
+		recipes = append(recipes, recipe{"previous-refined", func(context.Context, *problem) (matrix, error) { return start, nil }, true})
+	}
+	t, err := p.holdTrial(ctx, sample, recipes)
+	if err != nil {
+		return matrix{}, false, err
+	}
+	old := t.inEveryFold(previous)
+	incumbent, err := t.grade(ctx, old, old)
+	if err != nil {
+		return matrix{}, false, err
+	}
+
+	chosen := challenger{worth: math.Inf(-1)}
+	for _, e := range append([]entrant{best(t.entrants[:fresh])}, t.entrants[fresh:]...) {
+		if minGain > 0 && !improves(e.grades, incumbent, minGain) {
+			continue
+		}
+		if e, err = t.damp(ctx, e); err != nil {
+			return matrix{}, false, err
+		}
+		for _, align := range []alignment{reshape, rotate} {
+			c, err := t.challenge(ctx, e, align, old, incumbent)
+			if err != nil {
+				return matrix{}, false, err
+			}
+			if (minGain == 0 || c.gain > c.harm && improves(c.grades, incumbent, minGain)) && c.worth > chosen.worth {
+				chosen = c
+			}
+		}
+	}
+	if chosen.grades == nil {
+		return matrix{}, false, t.report(ctx, incumbent)
+	}
+	if b, err = t.finish(ctx, chosen.entrant); err != nil {
+		return matrix{}, false, err
+	}
+	b, err = chosen.align(pad(b, previous.Rows), previous, p.total())
+	return b, true, err
+}
+
+func improves(grades, incumbent *classify.Grades, minGain float64) bool {
+	gain := incumbent.Loss().Minus(grades.Loss())
+	return gain.Mean() > max(minGain*max(incumbent.Loss().Mean(), leastLoss), significance*gain.StandardError())
+}
+
+// A challenger is an entrant that has been aligned with the previous model.
+type challenger struct {
+	entrant
+	align alignment
+	// gain is the fall in the loss of retrained classifiers, and harm is the rise in that of frozen ones.
+	gain, harm, worth float64
+}
+
+func (t *trial) challenge(ctx context.Context, e entrant, align alignment, old []matrix, incumbent *classify.Grades) (c challenger, err error) {
+	c.entrant, c.align = e, align
+	c.directions = slices.Clone(e.directions)
+	for fold, b := range c.directions {
+		if c.directions[fold], err = align(pad(b, old[fold].Rows), old[fold], t.total()); err != nil {
+			return c, err
+		}
+	}
+	if c.grades, err = t.grade(ctx, c.directions, c.directions); err != nil {
+		return c, err
+	}
+	frozen, err := t.grade(ctx, old, c.directions)
+	if err != nil {
+		return c, err
+	}
+	c.gain, c.harm = incumbent.Loss().Minus(c.grades.Loss()).Mean(), frozen.Loss().Minus(incumbent.Loss()).Mean()
+	c.worth = c.gain - c.harm
+	return c, nil
+}
