@@ -25,11 +25,7 @@ func fitAuto(ctx context.Context, p *problem) (matrix, error) {
 	if err != nil {
 		return matrix{}, err
 	}
-	winner, err := t.damp(ctx, best(t.entrants))
-	if err != nil {
-		return matrix{}, err
-	}
-	return t.finish(ctx, winner)
+	return t.finish(ctx, best(t.entrants))
 }
 
 func refitAuto(ctx context.Context, p *problem, previous matrix, minGain float64) (b matrix, earned bool, err error) {

@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// Damping is worth so much of the held-out loss, which is about half a point of accuracy.
-	dampingPrice = 0.01
+	// Damping is worth so much of the held-out loss, which is under a point of accuracy.
+	dampingPrice = 0.015
 	// A row so many standard deviations out is a fill value, which float32 weights cannot cancel.
 	farthestDamped = 1e7
 	mostDamped     = 256 // rows
@@ -58,21 +58,24 @@ func (d *damper) apply(b matrix) matrix {
 	return d.toScaled(a)
 }
 
-// damp returns the entrant with a damper, if that costs the honest rows next to nothing.
-func (t *trial) damp(ctx context.Context, e entrant) (entrant, error) {
-	damped := entrant{recipe: e.recipe, damper: t.newDamper(len(t.sample.Class))}
-	if damped.damper == nil {
-		return e, nil
+// damp puts all the entrants through a damper, if that costs the honest rows next to nothing.
+func (t *trial) damp(ctx context.Context) (err error) {
+	d := t.newDamper(len(t.sample.Class))
+	if d == nil {
+		return nil
 	}
-	for _, b := range e.directions {
-		damped.directions = append(damped.directions, damped.damper.apply(b))
+	damped := make([]entrant, len(t.entrants))
+	for i, e := range t.entrants {
+		damped[i].recipe = e.recipe
+		for _, b := range e.directions {
+			damped[i].directions = append(damped[i].directions, d.apply(b))
+		}
+		if damped[i].grades, err = t.grade(ctx, damped[i].directions, damped[i].directions); err != nil {
+			return err
+		}
 	}
-	var err error
-	if damped.grades, err = t.grade(ctx, damped.directions, damped.directions); err != nil {
-		return e, err
+	if best(damped).grades.Loss().Mean() <= best(t.entrants).grades.Loss().Mean()+dampingPrice {
+		t.entrants, t.damper = damped, d
 	}
-	if damped.grades.Loss().Minus(e.grades.Loss()).Mean() > dampingPrice {
-		return e, nil
-	}
-	return damped, nil
+	return nil
 }

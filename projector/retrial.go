@@ -39,9 +39,6 @@ func refitOnSample(ctx context.Context, p *problem, sample sampledRows, previous
 		if minGain > 0 && !improves(e.grades, incumbent, minGain) {
 			continue
 		}
-		if e, err = t.damp(ctx, e); err != nil {
-			return matrix{}, false, err
-		}
 		for _, align := range []alignment{reshape, rotate} {
 			c, err := t.challenge(ctx, e, align, old, incumbent)
 			if err != nil {

@@ -63,6 +63,7 @@ type trial struct {
 	sample      sampledRows
 	train, test []sampledRows // for each fold that is held out
 	entrants    []entrant
+	damper      *damper // if the entrants' directions have been through one
 }
 
 // An entrant is a recipe with its directions for each fold, and their grades.
@@ -70,7 +71,6 @@ type entrant struct {
 	recipe
 	directions []matrix
 	grades     *classify.Grades
-	damper     *damper // if the directions have been through one
 }
 
 func (p *problem) holdTrial(ctx context.Context, sample sampledRows, recipes []recipe) (*trial, error) {
@@ -103,7 +103,7 @@ func (p *problem) holdTrial(ctx context.Context, sample sampledRows, recipes []r
 			return nil, err
 		}
 	}
-	return t, nil
+	return t, t.damp(ctx)
 }
 
 // grade trains classifiers on one output and tests them on another. Both have directions for each fold.
@@ -153,8 +153,8 @@ func (t *trial) finish(ctx context.Context, winner entrant) (matrix, error) {
 		return matrix{}, err
 	}
 	b, err := winner.follow(ctx, t.problem, t.sample, refineEvaluations)
-	if err == nil && winner.damper != nil {
-		b = winner.damper.apply(b)
+	if err == nil && t.damper != nil {
+		b = t.damper.apply(b)
 	}
 	return b, err
 }
