@@ -55,6 +55,19 @@ groups:
         annotations:
           summary: "{{ $value | humanizePercentage }} of the rows of {{ $labels.job }} have a missing feature or a class over the limit."
 
+      - alert: KlprojWildValues
+        expr: sum by (job) (increase(klproj_wild_rows_total[10m])) / sum by (job) (increase(klproj_input_rows_total[10m])) > 0.001
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the rows of {{ $labels.job }} have a wild value; its page names the columns."
+
+      - alert: KlprojPoisoned
+        expr: max by (job) (klproj_poisoned_features) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "A wild value has spoilt the statistics of {{ $labels.job }}; its page says what to do."
+
       - alert: KlprojRefitsFailing
         expr: >
           sum by (job) (increase(klproj_refits_total{outcome="failed"}[10m])) > 0

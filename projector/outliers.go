@@ -74,7 +74,7 @@ func (t *trial) damp(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	if best(damped).grades.Loss().Mean() <= best(t.entrants).grades.Loss().Mean()+dampingPrice {
+	if best(damped).loss() <= best(t.entrants).loss()+dampingPrice {
 		t.entrants, t.damper = damped, d
 	}
 	return nil

@@ -1,6 +1,7 @@
 package projector
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -117,16 +118,21 @@ func (t *trial) grade(ctx context.Context, trained, tested []matrix) (*classify.
 	return grades, nil
 }
 
-// best returns the entrant with the least loss, or the first of several.
+// best returns the entrant with the least loss. A refinement has fewer rows and steps in a trial
+// than afterwards, so it also wins a tie, provided that it is no worse than the first entrant.
 func best(entrants []entrant) entrant {
-	winner := entrants[0]
-	for _, e := range entrants {
-		if e.grades.Loss().Mean() < winner.grades.Loss().Mean() {
-			winner = e
+	byLoss := func(a, b entrant) int { return cmp.Compare(a.loss(), b.loss()) }
+	ranked := slices.SortedStableFunc(slices.Values(entrants), byLoss)
+	for _, e := range ranked {
+		behind := e.grades.Loss().Minus(ranked[0].grades.Loss())
+		if e.refined && e.loss() < entrants[0].loss() && behind.Mean() <= behind.StandardError() {
+			return e
 		}
 	}
-	return winner
+	return ranked[0]
 }
+
+func (e entrant) loss() float64 { return e.grades.Loss().Mean() }
 
 // report puts the grades of the model's directions into its diagnostics, beside their baselines.
 func (t *trial) report(ctx context.Context, grades *classify.Grades) error {
@@ -139,7 +145,7 @@ func (t *trial) report(ctx context.Context, grades *classify.Grades) error {
 	accuracy := func(g *classify.Grades) Accuracy { return Accuracy{g.Accuracy().Mean(), g.BalancedAccuracy().Mean()} }
 	t.heldOut = &HeldOut{
 		SampleRows: len(t.sample.Class), Rows: len(grades.Loss().Values),
-		Loss: grades.Loss().Mean(), FisherLoss: t.entrants[0].grades.Loss().Mean(),
+		Loss: grades.Loss().Mean(), FisherLoss: t.entrants[0].loss(),
 		Output: accuracy(grades), Unreduced: accuracy(unreduced),
 	}
 	t.heldOut.Majority.Plain, t.heldOut.Majority.Balanced = grades.Majority()

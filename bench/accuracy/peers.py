@@ -7,25 +7,20 @@ Splits, widths and classifiers are those of judge.py. Needs bench/accuracy/requi
 """
 
 import io
-import json
 import os
 import resource
-import subprocess
 import sys
-import tempfile
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from functools import partial
-from pathlib import Path
 
-import numpy as np
+import judge
 import pandas as pd
 import sqfa
 import torch
-from judge import DIMS, Projection, load, peer, scores, split
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from judge import CLASSIFIERS, Projection, features, lda, load, name_of, scores, split, splits, widths
+from sklearn.decomposition import PCA
 from sklearn.neighbors import NeighborhoodComponentsAnalysis
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -36,10 +31,6 @@ SQFA_NOISES = (0.01, 0.1, 1.0)
 
 # A fitter returns the projection and the CPU seconds that finding it took.
 Fitter = Callable[[pd.DataFrame, int], tuple[Projection, float]]
-
-
-def features(table: pd.DataFrame) -> pd.DataFrame:
-    return table.drop(columns="label")
 
 
 def timed(fit: Callable[[pd.DataFrame, int], Projection], train: pd.DataFrame, dims: int) -> tuple[Projection, float]:
@@ -54,23 +45,13 @@ def children_seconds() -> float:
 
 def klproj(binary: str, train: pd.DataFrame, dims: int) -> tuple[Projection, float]:
     """The time is the whole process's, so unlike the peers' it includes starting and reading the CSV."""
-    with tempfile.NamedTemporaryFile(suffix=".csv") as file:
-        train.to_csv(file.name, index=False)
-        start = children_seconds()
-        command = [binary, "fit", file.name, "--dims", str(dims), "--output", "-", "--log-level", "error"]
-        model = json.loads(subprocess.check_output(command, env={**os.environ, "GOMAXPROCS": "1"}))
-        seconds = children_seconds() - start
-    matrix = np.array(model["matrix"])
-    return lambda table: (table[model["features"]].to_numpy(float) - model["center"]) @ matrix.T, seconds
+    start = children_seconds()
+    return judge.projection(judge.klproj(binary, train, dims)), children_seconds() - start
 
 
-def shrunk_lda(train: pd.DataFrame, dims: int) -> Projection:
-    width = min(dims, train["label"].nunique() - 1)
-    # A constant feature, even within one class, can leave this solver a singular matrix.
-    varying = features(train).columns[features(train).std() > 0]
-    lda = LinearDiscriminantAnalysis(n_components=width, solver="eigen", shrinkage="auto")
-    method = make_pipeline(StandardScaler(), lda).fit(train[varying], train["label"])
-    return lambda table: method.transform(table[varying])
+def pca(train: pd.DataFrame, dims: int) -> Projection:
+    method = make_pipeline(StandardScaler(), PCA(dims, svd_solver="full")).fit(features(train))
+    return lambda table: method.transform(features(table))
 
 
 def nca(train: pd.DataFrame, dims: int) -> Projection:
@@ -95,20 +76,19 @@ def sqfa_at(noise: float, train: pd.DataFrame, dims: int) -> Projection:
 def tuned_sqfa(train: pd.DataFrame, dims: int) -> tuple[Projection, float]:
     """Chooses the regularization on a part of the training rows. Only the last fit is timed."""
     inner, check = split(train, 0)
-    noise = max(SQFA_NOISES, key=lambda n: sum(scores(sqfa_at(n, inner, dims), inner, check)))
+    noise = max(SQFA_NOISES, key=lambda n: scores(sqfa_at(n, inner, dims), inner, check).mean())
     return timed(partial(sqfa_at, noise), train, dims)
 
 
 def measure(path: str, fitters: dict[str, Fitter]) -> list[dict[str, object]]:
     table, results = load(path), []
-    for seed in range(1 if len(table) > 3000 else 3):
-        train, test = split(table, seed)
-        for dims in DIMS:
+    for train, test in splits(table):
+        for dims in widths(table):
             for name, fit in fitters.items():
                 project, seconds = fit(train, dims)
-                logistic, qda, neighbours = scores(project, train, test)
-                place: dict[str, object] = {"file": Path(path).stem, "method": name, "width": f"r = {dims}"}
-                results.append(place | {"logistic": logistic, "QDA": qda, "15-NN": neighbours, "ms": 1000 * seconds})
+                accuracy = dict(zip(CLASSIFIERS, scores(project, train, test).mean(axis=1), strict=True))
+                place: dict[str, object] = {"file": name_of(path), "method": name, "width": f"r = {dims}"}
+                results.append(place | accuracy | {"ms": 1000 * seconds})
     print(f"finished {path}", file=sys.stderr, flush=True)
     return results
 
@@ -121,7 +101,7 @@ def show(title: str, table: pd.DataFrame, digits: int, best: Callable[..., float
 
 
 def report(results: pd.DataFrame) -> None:
-    classifiers = ["logistic", "QDA", "15-NN"]
+    classifiers = list(CLASSIFIERS)
     results["accuracy"] = results[classifiers].mean(axis=1)
     # Each file counts once, however many splits it had.
     cells = results.groupby(["file", "width", "method"], sort=False).mean().reset_index()
@@ -136,19 +116,17 @@ def report(results: pd.DataFrame) -> None:
 def main(binary: str, paths: list[str]) -> None:
     fitters: dict[str, Fitter] = {
         "klproj": partial(klproj, binary),
-        "LDA": partial(timed, partial(peer, "lda")),
-        "shrunk LDA": partial(timed, shrunk_lda),
-        "PCA": partial(timed, partial(peer, "pca")),
+        "LDA": partial(timed, lda),
+        "shrunk LDA": partial(timed, partial(lda, shrunk=True)),
+        "PCA": partial(timed, pca),
         "NCA": partial(timed, nca),
         "SQFA": tuned_sqfa,
     }
+    os.environ["GOMAXPROCS"] = "1"
     torch.set_num_threads(1)
     with threadpool_limits(1):
         report(pd.DataFrame([result for path in paths for result in measure(path, fitters)]))
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 3:
-        sys.exit(__doc__)
-    warnings.simplefilter("ignore")
-    main(sys.argv[1], sys.argv[2:])
+    judge.run(main, sys.argv[1:], __doc__)

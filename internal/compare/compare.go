@@ -171,7 +171,7 @@ func (r *Result) try(ctx context.Context, t *Trial, f fold) error {
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
-	model, err := projector.Fit(ctx, f.set, r.fitOptions(t.Method, t.Width))
+	model, err := f.learner.FitWith(ctx, r.fitOptions(t.Method, t.Width))
 	if err != nil {
 		t.Err = err
 		return ctx.Err()

@@ -20,21 +20,25 @@ const testedRows = 2500
 
 // A fold is what one round of cross-validation fits to, trains its classifiers on, and tests.
 type fold struct {
-	set         *stats.Set
+	learner     *online.Learner
+	set         *stats.Set // its statistics
 	train, test classify.Rows
 }
 
 func (r *Result) newFold(number int) (f fold, err error) {
 	train, test := holdout.Hold(r.rows, number)
-	if f.set, err = holdout.Learn(r.data.Features, train, r.options.Learn); err != nil {
+	if f.learner, err = holdout.Learn(r.data.Features, train, r.options.Learn); err != nil {
 		return f, err
 	}
+	f.set = f.learner.Statistics()
 	// The classifiers train on a learner's sample, which has every row of a rare class and no wild one.
 	sampled := f.set
 	if o := online.Defaults(0); o.SampleRows != r.options.Learn.SampleRows || r.options.Learn.KeepOutliers {
-		if sampled, err = holdout.Learn(r.data.Features, train, o); err != nil {
+		sampler, err := holdout.Learn(r.data.Features, train, o)
+		if err != nil {
 			return f, err
 		}
+		sampled = sampler.Statistics()
 	}
 	trainRows, testRows := make([][][]float64, len(r.priors)), make([][][]float64, len(r.priors))
 	for k, label := range r.data.Labels {

@@ -65,11 +65,11 @@ func (r *Result) WriteReport(ctx context.Context, w io.Writer, name, runFlags st
 	if page.Charts.Curves, err = r.plotCurves(ctx); err != nil {
 		return err
 	}
-	set, err := holdout.Learn(r.data.Features, r.rows, r.options.Learn)
+	learner, err := holdout.Learn(r.data.Features, r.rows, r.options.Learn)
 	if err != nil {
 		return err
 	}
-	model, err := projector.Fit(ctx, set, r.fitOptions(r.Choice.Method, r.Choice.Width))
+	model, err := learner.FitWith(ctx, r.fitOptions(r.Choice.Method, r.Choice.Width))
 	if err != nil {
 		return fmt.Errorf("fit %s on all rows: %w", r.Choice.Method, err)
 	}
@@ -80,7 +80,7 @@ func (r *Result) WriteReport(ctx context.Context, w io.Writer, name, runFlags st
 
 func (r *Result) plotCurves(ctx context.Context) ([]plottedCurve, error) {
 	train, test := holdout.Hold(r.rows, 0)
-	set, err := holdout.Learn(r.data.Features, train, r.options.Learn)
+	learner, err := holdout.Learn(r.data.Features, train, r.options.Learn)
 	if err != nil {
 		return nil, err
 	}
@@ -91,7 +91,7 @@ func (r *Result) plotCurves(ctx context.Context) ([]plottedCurve, error) {
 	for i, curve := range fitted {
 		plots[i] = plotTrials(curve)
 		group.Go(func() error {
-			model, err := projector.Fit(ctx, set, r.fitOptions(curve.Method, min(2, len(r.data.Features)-1)))
+			model, err := learner.FitWith(ctx, r.fitOptions(curve.Method, min(2, len(r.data.Features)-1)))
 			if err != nil {
 				plots[i].Caption = "No model: " + reasonOf(err)
 				return ctx.Err()

@@ -80,11 +80,11 @@ func checkFit(ctx context.Context, features []string, rows []holdout.Row, o proj
 			train[i].Values = []float64{row.Values[wires[0].feature], row.Values[wires[1].feature]}
 		}
 	}
-	set, err := holdout.Learn(features, train, online.Options{})
+	learner, err := holdout.Learn(features, train, online.Options{})
 	if err != nil {
 		return err
 	}
-	_, err = projector.Fit(ctx, set, o)
+	_, err = learner.FitWith(ctx, o)
 	if errors.Is(err, projector.ErrTooFewRows) {
 		return fmt.Errorf("with a fifth of the %d usable rows held out: %w", len(rows), err)
 	}

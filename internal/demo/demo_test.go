@@ -87,8 +87,8 @@ func TestResultIsThatOfTheLastModelOnRowsNeverLearned(t *testing.T) {
 	}
 
 	train, test := holdout.Hold(holdout.Split(data), heldOutFold)
-	set, _ := holdout.Learn(data.Features, train, online.Options{})
-	pca, err := projector.Fit(t.Context(), set, projector.Options{Dims: 2, Method: "pca"})
+	learner, _ := holdout.Learn(data.Features, train, online.Options{})
+	pca, err := learner.FitWith(t.Context(), projector.Options{Dims: 2, Method: "pca"})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -137,8 +137,8 @@ func TestCrossedWiresDefeatOnlyTheOldModel(t *testing.T) {
 	accuracy := func(learned, tested []holdout.Row) float64 {
 		train, _ := holdout.Hold(learned, 0)
 		_, test := holdout.Hold(tested, 0)
-		set, _ := holdout.Learn(data.Features, train, online.Options{})
-		model, err := projector.Fit(t.Context(), set, projector.Options{Dims: 3, Method: "lda"})
+		learner, _ := holdout.Learn(data.Features, train, online.Options{})
+		model, err := learner.FitWith(t.Context(), projector.Options{Dims: 3, Method: "lda"})
 		if err != nil {
 			t.Fatal(err)
 		}

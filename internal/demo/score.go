@@ -53,12 +53,12 @@ func (d *Demo) score(ctx context.Context, sent, projected []holdout.Row, peers [
 	}
 
 	train, test = holdout.Hold(sent, heldOutFold)
-	set, err := holdout.Learn(d.features, train, online.Defaults(0))
+	learner, err := holdout.Learn(d.features, train, online.Defaults(0))
 	if err != nil {
 		return nil, err
 	}
 	for i, method := range peers {
-		model, err := projector.Fit(ctx, set, projector.Options{Dims: d.settings.Dims, Method: method})
+		model, err := learner.FitWith(ctx, projector.Options{Dims: d.settings.Dims, Method: method})
 		if errors.Is(err, projector.ErrTooFewRows) {
 			return make([]holdout.Score, len(scores)), nil
 		}
@@ -80,10 +80,11 @@ func identity(dims int, rows []holdout.Row) (*projector.Model, error) {
 		m.Matrix[i] = make([]float64, dims)
 		m.Matrix[i][i] = 1
 	}
-	set, err := holdout.Learn(m.Features, rows, online.Defaults(0))
+	learner, err := holdout.Learn(m.Features, rows, online.Defaults(0))
 	if err != nil {
 		return nil, err
 	}
+	set := learner.Statistics()
 	for _, label := range set.Labels() {
 		moments, _ := set.Moments(label)
 		class := projector.Class{Label: label, Rows: moments.Rows, Share: moments.Weight / float64(set.Rows()), Mean: moments.Mean}

@@ -13,7 +13,6 @@ import (
 	"github.com/klproj/klproj/internal/table"
 	"github.com/klproj/klproj/projector"
 	"github.com/klproj/klproj/projector/online"
-	"github.com/klproj/klproj/stats"
 )
 
 // Folds is the number of parts that rows are split into.
@@ -72,8 +71,8 @@ func Hold(rows []Row, fold int) (train, test []Row) {
 	return train, test
 }
 
-// Learn returns what a learner makes of the rows, which several fits may read at once.
-func Learn(features []string, rows []Row, o online.Options) (*stats.Set, error) {
+// Learn returns a learner that has been given the rows.
+func Learn(features []string, rows []Row, o online.Options) (*online.Learner, error) {
 	const batchRows = 1024
 	learner, err := online.New(features, o)
 	if err != nil {
@@ -92,7 +91,7 @@ func Learn(features []string, rows []Row, o online.Options) (*stats.Set, error) 
 			return nil, err
 		}
 	}
-	return learner.Statistics(), nil
+	return learner, nil
 }
 
 // Project calls use with each row and its projection, which is good only during the call.

@@ -114,9 +114,15 @@ func (l *Learner) snapshot() (*stats.Set, wildRows) {
 // Fit fits a model to all that has been learned. If previous is not nil the result is a refit of
 // it, as [projector.Fit] describes.
 func (l *Learner) Fit(ctx context.Context, previous *projector.Model) (*projector.Model, error) {
-	set, wild := l.snapshot()
 	o := l.options.Fit
-	o.Previous, o.Outliers = previous, wild.held
+	o.Previous = previous
+	return l.FitWith(ctx, o)
+}
+
+// FitWith is [Learner.Fit] with other options than the learner's own, such as another method or width.
+func (l *Learner) FitWith(ctx context.Context, o projector.Options) (*projector.Model, error) {
+	set, wild := l.snapshot()
+	o.Outliers = wild.held
 	m, err := projector.Fit(ctx, set, o)
 	if err != nil {
 		return nil, err

@@ -77,6 +77,12 @@ func TestRefitFollowsTheSchedule(t *testing.T) {
 	}
 }
 
+func TestAModelOfManyRowsWaitsForItsPeriod(t *testing.T) {
+	if s := (Schedule{Every: time.Minute, Last: today, Rows: 100_000}); s.Due(today, 1e9) || !s.Due(today.Add(time.Minute), 100_001) {
+		t.Error("the refit is not due at the end of the period alone")
+	}
+}
+
 func TestRowsMayBeAddedDuringAFit(t *testing.T) {
 	l := learned(Options{Fit: Defaults(1).Fit, SampleRows: 100}, spoilt(400))
 	var group sync.WaitGroup

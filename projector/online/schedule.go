@@ -8,7 +8,10 @@ import (
 	"github.com/klproj/klproj/projector"
 )
 
-// A Schedule says when to refit: once a period, and sooner while the rows are few enough to double.
+// A model of enoughRows gains too little from twice as many to be refitted early.
+const enoughRows = 1 << 15
+
+// A Schedule says when to refit: once a period, and sooner whenever the first rows have doubled.
 type Schedule struct {
 	Every time.Duration
 	// Last is the time of the last refit, and Rows is what the learner had then.
@@ -21,7 +24,7 @@ func (s Schedule) PeriodOver(now time.Time) bool { return now.Sub(s.Last) >= s.E
 
 // Due reports whether a learner that now has so many rows should be refitted.
 func (s Schedule) Due(now time.Time, rows int64) bool {
-	return s.PeriodOver(now) || rows > 0 && rows >= 2*s.Rows
+	return s.PeriodOver(now) || rows > 0 && s.Rows < enoughRows && rows >= 2*s.Rows
 }
 
 // Refit returns the model to use, after fitting one if there are new rows and the [Schedule] says

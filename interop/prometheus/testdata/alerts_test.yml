@@ -14,6 +14,10 @@ tests:
         values: 0+1000x30
       - series: 'klproj_input_rows_total{job="k", instance="a", outcome="not_finite"}'
         values: 0+10x30
+      - series: 'klproj_wild_rows_total{job="k", instance="a"}'
+        values: 0x15 1x15
+      - series: 'klproj_poisoned_features{job="k", instance="a"}'
+        values: 0x30
       - series: 'klproj_refits_total{job="k", instance="a", outcome="kept"}'
         values: 0+2x30
       - series: 'klproj_refits_total{job="k", instance="a", outcome="failed"}'
@@ -44,6 +48,28 @@ tests:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 30m
         exp_samples: [{labels: '{alertname="KlprojGone"}', value: 1}]
+
+  - name: wild values
+    interval: 1m
+    input_series:
+      - series: 'klproj_input_rows_total{job="k", instance="a", outcome="learned"}'
+        values: 0+1000x30
+      - series: 'klproj_wild_rows_total{job="k", instance="a"}'
+        values: 0+5x30
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{alertname="KlprojWildValues"}', value: 1}]
+
+  - name: poisoned
+    interval: 1m
+    input_series:
+      - series: 'klproj_poisoned_features{job="k", instance="a"}'
+        values: 2x30
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{alertname="KlprojPoisoned"}', value: 1}]
 
   - name: not ready
     interval: 1m
