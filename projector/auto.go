@@ -19,13 +19,18 @@ const (
 func fitAuto(ctx context.Context, p *problem) (matrix, error) {
 	sample, ok := p.takeSample()
 	if !ok {
+		if len(p.set.Sample(p.labels[0])) > 0 {
+			p.refer(true)
+		}
 		return fitMoments(ctx, p)
 	}
 	t, err := p.holdTrial(ctx, sample, freshRecipes())
 	if err != nil {
 		return matrix{}, err
 	}
-	return t.finish(ctx, best(t.entrants))
+	b, err := t.finish(ctx, best(t.entrants))
+	p.refer(true)
+	return b, err
 }
 
 func refitAuto(ctx context.Context, p *problem, previous matrix, minGain float64) (b matrix, earned bool, err error) {

@@ -80,6 +80,7 @@ func (p *problem) diagnose(ctx context.Context, b matrix) (Diagnostics, error) {
 		TopFeatures:     p.weightiest(b),
 		Shrinkage:       p.shrinkage,
 		HeldOut:         p.heldOut,
+		Reference:       p.reference,
 		Algorithm:       p.algorithm,
 		ClassesSetAside: p.setAside,
 	}

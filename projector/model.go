@@ -65,6 +65,8 @@ type Diagnostics struct {
 	Shrinkage Shrinkage `json:"shrinkage"`
 	// HeldOut is there if "auto" had a sample of rows to work with.
 	HeldOut *HeldOut `json:"held_out,omitempty"`
+	// Reference is there if "auto" was given a set that keeps a sample.
+	Reference *Reference `json:"reference,omitempty"`
 	// ClassOne is the class that a two-class method took as class 1.
 	ClassOne string `json:"class_one,omitempty"`
 	// Algorithm is the method that "regime" chose, or the recipe that "auto" chose on held-out rows:

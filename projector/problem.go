@@ -56,7 +56,8 @@ type problem struct {
 	algorithm   string    // the method or recipe that it chose
 	center      []float64 // the origin of the output in the input space, if not mean
 	heldOut     *HeldOut
-	fromMoments matrix // the result of fitMoments, once it is known
+	reference   *Reference // the previous model's, at first
+	fromMoments matrix     // the result of fitMoments, once it is known
 }
 
 // newProblem gathers and scales the moments, with the features in the given order.

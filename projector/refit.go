@@ -29,6 +29,8 @@ func refit(ctx context.Context, p *problem, method method, m *Model, o Options) 
 	renew, minGain := method.refit, o.MinGain
 	if method.name != o.Previous.Method || rescaled(o.Previous.Classes, p.classesAfter(o.Previous)) {
 		renew, minGain = nil, 0
+	} else {
+		p.reference = o.Previous.Diagnostics.Reference
 	}
 	if renew == nil {
 		renew = method.fitAndRotate

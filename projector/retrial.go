@@ -13,11 +13,13 @@ const (
 	significance = 2
 	// leastLoss keeps classes that are all but perfectly apart from earning versions with tiny gains.
 	leastLoss = 0.05
+	// Once the reference is outdated, harm to frozen classifiers only breaks ties.
+	outdatedHarm = 0.05
 )
 
 // refitOnSample is auto's refit when there are rows to judge by. A new version must lower the
 // held-out loss of classifiers that are trained on it, and by more than it raises that of
-// classifiers that were trained on the previous output.
+// classifiers that were trained on the previous output, unless the [Reference] is outdated.
 func refitOnSample(ctx context.Context, p *problem, sample sampledRows, previous matrix, minGain float64) (b matrix, earned bool, err error) {
 	recipes := freshRecipes()
 	fresh := len(recipes)
@@ -34,7 +36,13 @@ func refitOnSample(ctx context.Context, p *problem, sample sampledRows, previous
 		return matrix{}, false, err
 	}
 
-	chosen := challenger{worth: math.Inf(-1)}
+	free, harmWeight := p.reference.outdated(p.set.Rows(), incumbent.Loss()), 1.0
+	if free {
+		harmWeight = outdatedHarm
+	}
+
+	var chosen challenger
+	mostWorth := math.Inf(-1)
 	for _, e := range append([]entrant{best(t.entrants[:fresh])}, t.entrants[fresh:]...) {
 		if minGain > 0 && !improves(e.grades, incumbent, minGain) {
 			continue
@@ -44,17 +52,22 @@ func refitOnSample(ctx context.Context, p *problem, sample sampledRows, previous
 			if err != nil {
 				return matrix{}, false, err
 			}
-			if (minGain == 0 || c.gain > c.harm && improves(c.grades, incumbent, minGain)) && c.worth > chosen.worth {
-				chosen = c
+			worth := c.gain - harmWeight*c.harm
+			if worth > mostWorth && (minGain == 0 || worth > 0 && improves(c.grades, incumbent, minGain)) {
+				chosen, mostWorth = c, worth
 			}
 		}
 	}
 	if chosen.grades == nil {
-		return matrix{}, false, t.report(ctx, incumbent)
+		if err = t.report(ctx, incumbent); free || p.reference == nil || p.reference.Loss == 0 {
+			p.refer(free && p.set.Rows() >= settledRows)
+		}
+		return matrix{}, false, err
 	}
 	if b, err = t.finish(ctx, chosen.entrant); err != nil {
 		return matrix{}, false, err
 	}
+	p.refer(free)
 	b, err = chosen.align(pad(b, previous.Rows), previous, p.total())
 	return b, true, err
 }
@@ -69,7 +82,7 @@ type challenger struct {
 	entrant
 	align alignment
 	// gain is the fall in the loss of retrained classifiers, and harm is the rise in that of frozen ones.
-	gain, harm, worth float64
+	gain, harm float64
 }
 
 func (t *trial) challenge(ctx context.Context, e entrant, align alignment, old []matrix, incumbent *classify.Grades) (c challenger, err error) {
@@ -88,6 +101,5 @@ func (t *trial) challenge(ctx context.Context, e entrant, align alignment, old [
 		return c, err
 	}
 	c.gain, c.harm = incumbent.Loss().Minus(c.grades.Loss()).Mean(), frozen.Loss().Minus(incumbent.Loss()).Mean()
-	c.worth = c.gain - c.harm
 	return c, nil
 }

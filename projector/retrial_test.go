@@ -4,6 +4,8 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/klproj/klproj/stats"
 )
 
@@ -76,15 +78,61 @@ func indicators(rng *rand.Rand, rows int) sample {
 	})
 }
 
+// The classes differ a little in mean along feature 0, and a lot in spread along features 1 and 2.
+func ring(rng *rand.Rand, rows int, spread float64) sample {
+	return sample{noiseRows(rng, rows, 12), noiseRows(rng, rows, 12)}.with(func(k int, x []float64) []float64 {
+		if k == 1 {
+			x[0], x[1], x[2] = x[0]+1, x[1]*spread, x[2]*spread
+		}
+		return x
+	})
+}
+
+// Fisher's spare axes are tiny, so a model that uses them must break a frozen Gaussian classifier.
+func TestOnlyAProvisionalModelIsReplacedAtACostToFrozenClassifiers(t *testing.T) {
+	for rows, provisional := range map[int64]bool{100: true, settledRows: false} {
+		rng := seeded(1)
+		set := ring(rng, 500, 1.8).sampledSet(1000)
+		poor := fit(t, set, Options{Dims: 3, Method: "lda"})
+		floats.Scale(idleAxis, poor.Matrix[1])
+		floats.Scale(idleAxis, poor.Matrix[2])
+		poor.Method, poor.Classes, poor.Diagnostics.Reference = "auto", nil, &Reference{Rows: rows}
+		m := reread(fit(t, set, Options{Dims: 3, Previous: poor, MinGain: DefaultMinGain}))
+		spare := max(m.Classes[0].Covariance[1][1], m.Classes[0].Covariance[2][2])
+		if (spare > 0.01) != provisional || m.Diagnostics.Reference.Provisional() != provisional {
+			t.Errorf("after a model of %d rows, the spare axes have variance %.2g and the reference is %+v", rows, spare, m.Diagnostics.Reference)
+		}
+	}
+}
+
+func TestASettledModelGivesWayWhenTheDataChanges(t *testing.T) {
+	rng := seeded(1)
+	apart := ring(rng, 3000, 1).with(func(k int, x []float64) []float64 {
+		x[0] += 3 * float64(k)
+		return x
+	})
+	r := newRefitter(t, apart, 3)
+	if r.model.Diagnostics.Reference.Provisional() {
+		t.Fatal("a model of 6,000 rows is provisional")
+	}
+	for range 3 {
+		if err := r.set.Fade(0.05); err != nil {
+			t.Fatal(err)
+		}
+		r.add(ring(rng, 1000, 3))
+	}
+	r.wantAsGoodAsAFreshFit(ring(rng, 2000, 3))
+}
+
 func TestAFrozenClassifierOutlivesRefitsOnIndicators(t *testing.T) {
-	for _, sampleRows := range []int{0, 900} {
+	for sampleRows, firstRows := range map[int]int{0: 100, 900: settledRows / 2} {
 		rng := seeded(4)
-		first, test := indicators(rng, 100), indicators(rng, 2000)
+		first, test := indicators(rng, firstRows), indicators(rng, 2000)
 		set, o := first.sampledSet(sampleRows), Options{Dims: 3} // every refit is published
 		o.Previous = fit(t, set, o)
 		trained := first.through(o.Previous)
 		before := accuracy(trained, test.through(o.Previous))
-		for _, rows := range []int{100, 400, 2000} {
+		for _, rows := range []int{firstRows, 20 * firstRows} {
 			o.Previous = fit(t, indicators(rng, rows).addTo(set), o)
 			if after := accuracy(trained, test.through(o.Previous)); after < before-2 {
 				t.Errorf("with a sample of %d, version %d scores %.1f, down from %.1f", sampleRows, o.Previous.Version, after, before)

@@ -9,14 +9,15 @@ import sys
 import stage
 from judge import heading, klproj, load, name_of, projection, row, run, scores, signed, split
 
-DIMS, PARTITIONS = 4, (1, 12)
+DIMS = 4
 
 
 def main(binary: str, paths: list[str]) -> None:
-    heading("file", "`fit`", "1 partition", "12 partitions")
+    heading("file", "`fit`", "backlog, 1 partition", "backlog, 12", "growing, 12")
     for path in paths:
         train, test = split(load(path), 0)
-        models = klproj(binary, train, DIMS), *(stage.fit(binary, train, DIMS, count) for count in PARTITIONS)
+        backlogs = (stage.fit(binary, train, DIMS, partitions) for partitions in (1, 12))
+        models = klproj(binary, train, DIMS), *backlogs, stage.grow(binary, train, DIMS, 12)
         fitted, *streamed = (scores(projection(model), train, test).mean() for model in models)
         row(name_of(path), f"{fitted:.1f}", *(signed(score - fitted) for score in streamed))
 

@@ -1,7 +1,6 @@
 """A real stage on klproj's in-memory broker, for the scripts that measure a stream."""
 
 import json
-import os
 import re
 import subprocess
 import sys
@@ -54,7 +53,9 @@ class Stage:
 
 
 @contextmanager
-def start(binary: str, dims: int, partitions: int = 1, **settings: str) -> Iterator[Stage]:
+def start(
+    binary: str, dims: int, partitions: int = 1, backlog: pd.DataFrame | None = None, half_life: str = "0s"
+) -> Iterator[Stage]:
     with ExitStack() as stack:
 
         def spawn(*arguments: str, **options: Any) -> subprocess.Popen[str]:
@@ -68,16 +69,26 @@ def start(binary: str, dims: int, partitions: int = 1, **settings: str) -> Itera
         brokers = re.findall(r"127\.0\.0\.1:\d+", broker.stdout.readline())[0]
         stage = Stage(binary, brokers, partitions, log)
         stage.producer.list_topics("rows", PATIENCE)  # which creates it
-        settings |= {"brokers": brokers, "input": "rows", "output": "reduced", "dims": str(dims)}
-        settings |= {"listen": "off", "refit_every": "200ms"}
-        variables = {f"KLPROJ_{key.upper()}": value for key, value in settings.items()}
-        spawn("run", env=os.environ | variables, stderr=stack.enter_context(log.open("w")))
+        if backlog is not None:
+            stage.send(backlog)
+        flags = ["--brokers", brokers, "--input", "rows", "--output", "reduced", "--dims", str(dims), "--listen", "off"]
+        # With the default period, the first fit waits until the backlog is learned.
+        flags += ["--half-life", half_life, *(["--refit-every", "200ms"] if backlog is None else [])]
+        spawn("run", *flags, stderr=stack.enter_context(log.open("w")))
         yield stage
         del stage.producer  # or it would complain of the broker's end
 
 
-def fit(binary: str, train: pd.DataFrame, dims: int, partitions: int = 1) -> dict[str, Any]:
-    """Returns the model of a stage that has read these rows."""
-    with start(binary, dims, partitions) as stage:
-        stage.send(train)
+def fit(binary: str, train: pd.DataFrame, dims: int, partitions: int) -> dict[str, Any]:
+    """Returns the model of a stage that finds these rows in its topic."""
+    with start(binary, dims, partitions, backlog=train) as stage:
         return stage.model()
+
+
+def grow(binary: str, train: pd.DataFrame, dims: int, partitions: int) -> dict[str, Any]:
+    """Returns the model of a stage that began on a thirty-second of the rows, and refitted whenever they doubled."""
+    with start(binary, dims, partitions) as stage:
+        for halvings in range(5, -1, -1):
+            stage.send(train[stage.rows : max(len(train) >> halvings, 2 * MESSAGE_ROWS)])
+            model = stage.model()
+        return model

@@ -114,12 +114,14 @@ class Cluster:
     def send(self, topic: str, messages: Path, count: int) -> None:
         self.bench.worker("send", brokers=self.brokers, topic=topic, input=messages, count=count)
 
-    def klproj(self, source: str, name: str, *flags: str) -> Process:
+    def klproj(
+        self, source: str, name: str, *flags: str, variables: Mapping[str, str] | None = None, binary: Path | None = None
+    ) -> Process:
         """Start a stage that writes to the topic with its own name."""
-        command = [self.bench.klproj, "run", "--brokers", self.brokers, "--input", source, "--output", name]
+        command = [binary or self.bench.klproj, "run", "--brokers", self.brokers, "--input", source, "--output", name]
         command += ["--name", name, "--dims", str(DIMS), "--listen", "127.0.0.1:0"]
         command += ["--session-timeout", "5m", *flags]  # a paused stage must keep its partitions
-        return Process(command, self.bench.folder / f"{name}.log")
+        return Process(command, self.bench.folder / f"{name}.log", variables)
 
     def model(self, name: str, *arguments: str) -> bytes:
         command = [str(self.bench.klproj), "model", *arguments, "--brokers", self.brokers, "--name", name]

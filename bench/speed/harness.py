@@ -20,6 +20,7 @@ class Bench:
 
     folder: Path
     quick: bool
+    baseline: Path | None
 
     @property
     def klproj(self) -> Path:

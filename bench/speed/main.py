@@ -22,6 +22,7 @@ LOCAL = {
     "cores": in_memory.cores,
     "refit": in_memory.refit,
     "fit": from_file.fit,
+    "nca": from_file.nca,
 }
 ON_KAFKA = {"throughput": on_kafka.throughput, "latency": on_kafka.latency, "memory": on_kafka.memory}
 
@@ -43,6 +44,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="bench/speed/run", description=__doc__)
     parser.add_argument("measures", nargs="*", metavar="MEASURE", help=f"any of {', '.join(known)} (default: all)")
     parser.add_argument("--quick", action="store_true", help="one short round of the main cases: a check, not a result")
+    parser.add_argument("--baseline", type=Path, help="another build of klproj, to run as the stage with no sample")
     arguments = parser.parse_args()
     chosen = arguments.measures or known
     if unknown := set(chosen) - set(known):
@@ -52,7 +54,7 @@ def main() -> None:
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the children are stopped
     with tempfile.TemporaryDirectory(prefix="klproj-speed-") as folder, threadpool_limits(1):
-        bench = Bench(Path(folder), arguments.quick)
+        bench = Bench(Path(folder), arguments.quick, arguments.baseline)
         bench.build()
         describe(bench)
         for name in chosen:

@@ -16,6 +16,10 @@ from in_memory import best_block_rows
 from workload import Shape
 
 FEATURES = 128
+# A refit costs the same at any rate, and a stage that is paused between rounds would owe one in each.
+NO_REFITS = "--refit-every", "24h"
+FIRST_ROWS = 1 << 15  # a model of so many is not refitted early
+NO_SAMPLE = {"KLPROJ_SAMPLE_ROWS": "0", "KLPROJ_OUTLIERS": "keep"}
 # The shape of the messages, and how many make a round.
 BACKLOGS = {
     Shape(FEATURES): 1000,
@@ -28,7 +32,7 @@ BACKLOGS = {
 
 def throughput(bench: Bench, cluster: Cluster) -> None:
     title = "Topic to topic, thousands of rows for each CPU-second of the stage"
-    heading(title, "rows a message", "input", "klproj", "Python", "ratio", "klproj, exactly once")
+    heading(title, "rows a message", "input", "klproj", "Python", "ratio", "exactly once", "÷ no sample")
     block_rows = best_block_rows(bench, FEATURES, 10)
     for shape, count in BACKLOGS.items():
         if bench.quick and (shape.layout, shape.rows) not in (("list", 1024), ("list", 1)):
@@ -37,8 +41,8 @@ def throughput(bench: Bench, cluster: Cluster) -> None:
             race = Race(cluster, shape, stack)
             race.start(block_rows)
             race.check()
-            ours, exactly_once, theirs = race.rounds(int(bench.scaled(count))).values()
-        cells = spread(ours, 1e3), spread(theirs, 1e3), ratio(ours, theirs), spread(exactly_once, 1e3)
+            ours, exactly_once, bare, theirs = race.rounds(int(bench.scaled(count))).values()
+        cells = spread(ours, 1e3), spread(theirs, 1e3), ratio(ours, theirs), spread(exactly_once, 1e3), ratio(ours, bare)
         row(f"{shape.rows:,}", shape.layout, *cells)
 
 
@@ -48,7 +52,7 @@ class Race:
     def __init__(self, cluster: Cluster, shape: Shape, stack: ExitStack) -> None:
         self.cluster, self.shape, self.stack = cluster, shape, stack
         self.source = f"{shape.layout}-{shape.rows}"
-        self.names = [f"{self.source}-{stage}" for stage in ("klproj", "exactly-once", "python")]
+        self.names = [f"{self.source}-{stage}" for stage in ("klproj", "exactly-once", "bare", "python")]
         self.messages = workload.save(cluster.bench.folder / "messages", shape.messages())
         self.stages: dict[str, Process] = {}
         self.progress: dict[str, Callable[[], int]] = {name: partial(cluster.written, name) for name in self.names}
@@ -56,14 +60,15 @@ class Race:
         cluster.create(self.source, *self.names)
 
     def start(self, block_rows: int) -> None:
-        cluster, (ours, exactly_once, theirs) = self.cluster, self.names
-        self.send(max(8, 4096 // self.shape.rows))
+        cluster, (ours, exactly_once, bare, theirs) = self.cluster, self.names
+        self.send(FIRST_ROWS // self.shape.rows)
         # Transaction markers take offsets in the output, so it cannot be counted.
         self.progress[exactly_once] = partial(
             self.committed, self.stack.enter_context(closing(cluster.consumer(exactly_once)))
         )
-        self.join(exactly_once, cluster.klproj(self.source, exactly_once, "--delivery", "exactly-once"))
-        self.join(ours, cluster.klproj(self.source, ours))
+        self.join(exactly_once, cluster.klproj(self.source, exactly_once, *NO_REFITS, "--delivery", "exactly-once"))
+        self.join(ours, cluster.klproj(self.source, ours, *NO_REFITS))
+        self.join(bare, cluster.klproj(self.source, bare, *NO_REFITS, variables=NO_SAMPLE, binary=cluster.bench.baseline))
 
         model = cluster.bench.folder / "model.json"
         model.write_bytes(cluster.model(ours, "show", "1"))
@@ -78,7 +83,7 @@ class Race:
 
     def check(self) -> None:
         """Compare the first messages, which both stages projected with the first model."""
-        ours, theirs = (self.cluster.first_messages(name, self.sent // PARTITIONS) for name in self.names[::2])
+        ours, theirs = (self.cluster.first_messages(name, min(self.sent // PARTITIONS, 2048)) for name in self.names[::3])
         pairs = [
             (a, b) for a, b in zip(ours, theirs, strict=True) if ("klproj.model.version", b"1") in (a.headers() or ())
         ]
