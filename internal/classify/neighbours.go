@@ -9,11 +9,7 @@ import (
 	"github.com/klproj/klproj/internal/kernel"
 )
 
-const (
-	voters = 15
-	// testRowsAtOnce keeps their distances to every training row in the cache.
-	testRowsAtOnce = 8
-)
+const voters = 15
 
 // neighbours returns each class's share of the weight of the 15 nearest training rows.
 func neighbours(ctx context.Context, train Rows, test matrix) (matrix, error) {
@@ -26,6 +22,8 @@ func neighbours(ctx context.Context, train Rows, test matrix) (matrix, error) {
 			lengths[i] += x * x
 		}
 	}
+	// Few test rows at once keep their distances in the cache. Wide rows need more, to pay for a pass over the training rows.
+	testRowsAtOnce := min(8*(1+d/16), 64)
 	out, distances := zeros(train.Classes, test.Rows), zeros(testRowsAtOnce, n)
 	for first := 0; first < test.Rows; first += testRowsAtOnce {
 		if err := ctx.Err(); err != nil {
