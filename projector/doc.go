@@ -2,10 +2,13 @@
 // that keeps labelled classes apart, and applies it.
 //
 // It needs only each class's mean and covariance, which package stats gathers
-// from any number of rows. It models each class as a Gaussian, and measures how
-// far apart two classes are by the Kullback–Leibler divergence (KL). KL sees a
-// difference in spread as well as in position, so it finds directions that
-// linear discriminant analysis misses, and more than K − 1 of them for K classes.
+// from any number of rows. If the set also keeps a sample of rows, the default
+// method refines its result on them. Package online does all that for a stream.
+//
+// How far apart two classes are is measured by the Kullback–Leibler divergence
+// (KL). KL sees a difference in spread as well as in position, so it finds
+// directions that linear discriminant analysis misses, and more than K − 1 of
+// them for K classes.
 //
 //	model, err := projector.Fit(ctx, set, projector.Options{Dims: 4})
 //	out, err := projector.Apply(model.Prepare(), nil, rows)
@@ -15,7 +18,7 @@
 //
 // # Methods
 //
-//	auto            any number of classes; maximizes a harmonic mean of KL over all pairs
+//	auto            any number of classes; a harmonic mean of KL over all pairs, then refined on rows
 //	large-mu        two classes; Algorithm 1 of the paper
 //	small-mu        two classes; Algorithm 2
 //	regime          two classes; whichever of those the paper's rule picks
