@@ -32,6 +32,8 @@ type checkpoint struct {
 
 	// Published stands in for the group's offset if Kafka has none, or has let it expire.
 	Published int64 `json:"published"`
+	// HoldsRows is set unless sample-rows was 0.
+	HoldsRows bool `json:"holds_rows,omitempty"`
 	// Older lists the checkpoints that this one replaces, in case its writer dies before it
 	// has deleted them.
 	Older []stored `json:"older"`

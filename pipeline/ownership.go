@@ -33,7 +33,9 @@ func (p *partition) restore(ctx context.Context, l *layout) error {
 	switch {
 	case found.state != nil && (p.state == nil || found.state.learned > p.state.learned):
 		p.state, p.resume, p.model = found.state, found.checkpoint.Published, nil
-		p.shelf.adopt(found)
+		if p.shelf.adopt(found); found.checkpoint.HoldsRows && l.settings.SampleRows == 0 {
+			p.shelf.discard()
+		}
 		if len(found.faults) > 0 {
 			log.Warn("using an older checkpoint", "reason", errors.Join(found.faults...))
 		}

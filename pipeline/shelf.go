@@ -62,6 +62,11 @@ func (sh *shelf) adopt(found *search) {
 	}
 }
 
+// discard has the next save write a checkpoint, and delete all the others.
+func (sh *shelf) discard() {
+	sh.older, sh.newest, sh.saved = append(sh.older, sh.newest), stored{}, nil
+}
+
 // current tells whether the newest checkpoint holds this state, and is still quick to find.
 // Where partitions share a home, a busy one buries the checkpoint of an idle one.
 func (sh *shelf) current(s *state, published int64, l *layout) bool {
@@ -77,7 +82,7 @@ func (sh *shelf) save(ctx context.Context, l *layout, s *state, published int64)
 	if _, err := sh.refresh(ctx, l); err != nil || sh.current(s, published, l) {
 		return 0, err
 	}
-	c := checkpoint{Shape: l.shape, Published: published, Older: sh.older}
+	c := checkpoint{Shape: l.shape, Published: published, Older: sh.older, HoldsRows: l.settings.SampleRows > 0}
 	if sh.newest != (stored{}) {
 		c.Older = append(slices.Clone(sh.older), sh.newest)
 	}

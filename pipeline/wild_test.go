@@ -47,6 +47,31 @@ func TestPoisonedStatisticsAreReportedWithTheRemedy(t *testing.T) {
 	stage.serves("/state", "under a new --name")
 }
 
+func TestTurningTheSampleOffTakesItsRowsOutOfTheStateTopic(t *testing.T) {
+	top := newTopology(t, config.AtLeastOnce, 1)
+	liveBytes := func() (sum int) {
+		stage := top.start()
+		top.awaitModel(stage)
+		top.checkOutput()
+		stage.stop()
+		live := map[string]int{}
+		for _, m := range top.Read(top.topic("state")) {
+			live[string(m.Key)] = len(m.Value)
+		}
+		for _, size := range live {
+			sum += size
+		}
+		return sum
+	}
+	top.Produce(top.draw(20, 50)...)
+	with := liveBytes()
+	top.settings.SampleRows = 0
+	top.send(1)
+	if without, rows := liveBytes(), 1000*4*len(top.source.Features); with < rows || without > rows/2 {
+		t.Errorf("the live checkpoints have %d bytes with rows that take %d, and %d without", with, rows, without)
+	}
+}
+
 func TestAPartitionWhoseClockIsFarAheadIsNamedAndFadesNoOther(t *testing.T) {
 	top := newTopology(t, config.AtLeastOnce, 3, "message.timestamp.after.max.ms", "9223372036854775807")
 	top.settings.HalfLife = 24 * time.Hour

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/klproj/klproj/stats"
@@ -87,6 +88,26 @@ func TestRefinementFindsClassesOfSeveralClusters(t *testing.T) {
 	moments, m := fit(t, stripes(1).set(), Options{Dims: 2}), fit(t, stripes(1).sampledSet(2000), Options{Dims: 2})
 	if held := m.Diagnostics.HeldOut; held.Output.Plain < 0.95 || held.Loss >= held.FisherLoss || moments.Diagnostics.HeldOut != nil {
 		t.Errorf("%s gives %+v", m.Diagnostics.Algorithm, held)
+	}
+}
+
+func TestRowsThatLookAlikeAreStillHeldOutFairly(t *testing.T) {
+	noise := sample{noiseRows(seeded(1), 200, 8), noiseRows(seeded(2), 200, 8)}
+	for name, change := range map[string]func(k int, x []float64) []float64{
+		"categories": func(k int, x []float64) []float64 {
+			indicators := make([]float64, 8)
+			indicators[2*floats.MaxIdx(x[:4])+k] = 1
+			return indicators
+		},
+		"alike as float32": func(k int, x []float64) []float64 { return []float64{1e12 + x[0] + 6*float64(k), 1e12 + x[1]} },
+	} {
+		if held := fit(t, noise.with(change).sampledSet(400), Options{Dims: 1}).Diagnostics.HeldOut; held.Rows != 400 || held.Output.Plain < 0.98 {
+			t.Errorf("%s: the held-out figures are %+v", name, held)
+		}
+	}
+	rng := seeded(3)
+	if held := fit(t, draw(rng, 2, randomNormals(rng, 30, 4, 3)...).sampledSet(400), Options{Dims: 2}).Diagnostics.HeldOut; held != nil {
+		t.Errorf("classes of two rows give the held-out figures %+v", held)
 	}
 }
 

@@ -68,7 +68,14 @@ func refitOnSample(ctx context.Context, p *problem, sample sampledRows, previous
 		return matrix{}, false, err
 	}
 	p.refer(free)
-	b, err = chosen.align(pad(b, previous.Rows), previous, p.total())
+	if b, err = chosen.align(pad(b, previous.Rows), previous, p.total()); err != nil {
+		return matrix{}, false, err
+	}
+	// On all the rows, a recipe can reach another optimum than the one that was tried.
+	harm, err := t.harm(ctx, t.inEveryFold(b), old, incumbent)
+	if err == nil && harmWeight*harm > max(chosen.gain, harmWeight*chosen.harm) {
+		b = chosen.directions[0]
+	}
 	return b, true, err
 }
 
@@ -96,10 +103,15 @@ func (t *trial) challenge(ctx context.Context, e entrant, align alignment, old [
 	if c.grades, err = t.grade(ctx, c.directions, c.directions); err != nil {
 		return c, err
 	}
-	frozen, err := t.grade(ctx, old, c.directions)
+	c.gain = incumbent.Loss().Minus(c.grades.Loss()).Mean()
+	c.harm, err = t.harm(ctx, c.directions, old, incumbent)
+	return c, err
+}
+
+func (t *trial) harm(ctx context.Context, directions, old []matrix, incumbent *classify.Grades) (float64, error) {
+	frozen, err := t.grade(ctx, old, directions)
 	if err != nil {
-		return c, err
+		return 0, err
 	}
-	c.gain, c.harm = incumbent.Loss().Minus(c.grades.Loss()).Mean(), frozen.Loss().Minus(incumbent.Loss()).Mean()
-	return c, nil
+	return frozen.Loss().Minus(incumbent.Loss()).Mean(), nil
 }

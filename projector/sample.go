@@ -15,12 +15,14 @@ import (
 
 const (
 	folds = 5
-	// The sample is used once it has leastSampled rows, and the classes that it does not cover
-	// have at most mostUncovered of the weight. A class is covered by coveringRows rows, or by
-	// half of its own.
+	// The sample is used once it has leastSampled rows, and a row of each class for each fold on
+	// average, and the classes that it does not cover have at most mostUncovered of the weight. A
+	// class is covered by coveringRows rows, or by half of its own.
 	leastSampled  = 40
 	coveringRows  = 10
 	mostUncovered = 0.05
+	// Copies of a row that make up this share of the sample are a category, which every fold must have.
+	categoryShare = 0.005
 	// A row this much lighter than the heaviest of its class would only cost time.
 	leastRelativeWeight = 1e-3
 )
@@ -34,8 +36,8 @@ type sampledRows struct {
 }
 
 // takeSample returns the set's sample, and whether it is fit to be used. The rows' order and
-// folds come from their values, so they do not depend on how the rows arrived, copies of a row
-// share a fold, and a row stays in its fold from one refit to the next.
+// folds come from their values, so they do not depend on how the rows arrived, a few copies of a
+// row share a fold, and a row stays in its fold from one refit to the next.
 func (p *problem) takeSample() (sampledRows, bool) {
 	type candidate struct {
 		values        []float64
@@ -70,16 +72,24 @@ func (p *problem) takeSample() (sampledRows, bool) {
 			uncovered += shares[k]
 		}
 	}
-	if len(all) < leastSampled || uncovered > mostUncovered {
+	if len(all) < max(leastSampled, folds*len(p.labels)) || uncovered > mostUncovered {
 		return sampledRows{}, false
 	}
 	slices.SortStableFunc(all, func(a, b candidate) int { return cmp.Compare(a.hash, b.hash) })
 
+	copies := map[uint64]int{}
+	for _, c := range all {
+		copies[c.hash]++
+	}
 	s := sampledRows{Rows: classify.Rows{Values: zeros(len(all), len(p.varying)), Classes: len(p.labels)}}
 	for i, c := range all {
 		p.scaleRow(row(s.Values, i), c.values)
 		s.Class, s.Weight = append(s.Class, c.class), append(s.Weight, c.weight)
-		s.fold, s.faded = append(s.fold, int(c.hash%folds)), append(s.faded, c.faded)
+		fold := int(c.hash % folds)
+		if float64(copies[c.hash]) >= max(folds, categoryShare*float64(len(all))) {
+			fold = i % folds
+		}
+		s.fold, s.faded = append(s.fold, fold), append(s.faded, c.faded)
 	}
 	floats.Scale(1/floats.Sum(s.Weight), s.Weight)
 	return s, true

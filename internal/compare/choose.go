@@ -23,8 +23,9 @@ func leads(marks, other classify.Marks) bool {
 }
 
 // choose returns the trial with the best balanced accuracy, and the narrowest that ties with it.
-// At that width it prefers the default method, which also copes with a new class.
-func choose(trials []*Trial) (best, choice *Trial) {
+// If the best beats guessing, so must the choice. At that width it prefers the default method, which
+// also copes with a new class.
+func choose(trials []*Trial, guessing float64) (best, choice *Trial) {
 	best = slices.MaxFunc(trials, func(a, b *Trial) int {
 		return cmp.Or(cmp.Compare(a.Balanced(), b.Balanced()), cmp.Compare(b.Width, a.Width))
 	})
@@ -34,7 +35,9 @@ func choose(trials []*Trial) (best, choice *Trial) {
 		}
 		return t.Balanced()
 	}
-	good := slices.DeleteFunc(slices.Clone(trials), func(t *Trial) bool { return !t.tiesWith(best) })
+	good := slices.DeleteFunc(slices.Clone(trials), func(t *Trial) bool {
+		return !t.tiesWith(best) || best.beats(guessing) && !t.beats(guessing)
+	})
 	choice = slices.MinFunc(good, func(a, b *Trial) int {
 		return cmp.Or(cmp.Compare(a.Width, b.Width), cmp.Compare(rank(b), rank(a)))
 	})
@@ -60,8 +63,7 @@ func (r *Result) rivals() (tied, behind []string) {
 	return tied, behind
 }
 
-// beatsGuessing reports whether the best trial is better than naming one class every time.
-func (r *Result) beatsGuessing() bool {
-	marks := r.Best.marks
-	return marks.Mean()-r.Majority.Balanced > max(luckErrors*marks.StandardError(), leastLead)
+// beats reports whether a trial is clearly better than the balanced accuracy of guessing.
+func (t *Trial) beats(guessing float64) bool {
+	return t.Balanced()-guessing > max(luckErrors*t.marks.StandardError(), leastLead)
 }

@@ -64,6 +64,7 @@ type Trial struct {
 	Kept   float64 // the share of divergence, on the first fold's training rows
 	Err    error   // why the method gave no model
 
+	first  projector.Diagnostics // of the first fold's model
 	grades classify.Grades
 	marks  classify.Marks // for balanced accuracy
 }
@@ -93,9 +94,9 @@ func Run(ctx context.Context, data *table.Labelled, o Options) (*Result, error) 
 			return nil, r.failure()
 		}
 		if taken := time.Since(r.start); r.Folds == holdout.Folds || r.overLimit(taken+taken/time.Duration(r.Folds)) {
-			r.Best, r.Choice = choose(trials)
 			r.Unreduced = projector.Accuracy{Plain: r.unreduced.Accuracy().Mean(), Balanced: r.unreduced.BalancedAccuracy().Mean()}
 			r.Majority.Plain, r.Majority.Balanced = r.unreduced.Majority()
+			r.Best, r.Choice = choose(trials, r.Majority.Balanced)
 			return r, nil
 		}
 		if _, err := r.runFold(ctx, trials); err != nil {
@@ -182,6 +183,7 @@ func (r *Result) try(ctx context.Context, t *Trial, f fold) error {
 	if t.marks = t.grades.BalancedAccuracy(); r.Folds == 0 {
 		// A model's own figure depends on its method; this one is a common yardstick.
 		t.Kept, err = model.Kept(ctx, f.set)
+		t.first = model.Diagnostics
 	}
 	return err
 }

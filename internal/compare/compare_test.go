@@ -125,7 +125,7 @@ func TestChoose(t *testing.T) {
 		"auto 2": {trial("auto", 2, 806), trial("lda", 2, 808), trial("pca", 5, 810)},
 		"pca 5":  {trial("auto", 2, 800), trial("lda", 5, 807), trial("pca", 5, 810)},
 	} {
-		if best, choice := choose(trials); best != trials[2] || fmt.Sprint(choice.Method, " ", choice.Width) != want {
+		if best, choice := choose(trials, 0.5); best != trials[2] || fmt.Sprint(choice.Method, " ", choice.Width) != want {
 			t.Errorf("the best is %+v and the choice %+v, want %s", best, choice, want)
 		}
 	}
@@ -140,13 +140,13 @@ func TestARareClassDecidesTheAdvice(t *testing.T) {
 			data.Class[i], data.Rows[5*i] = 0, data.Rows[5*i]+2
 		}
 	}
-	data.Rows[5*7+1] = 9.97e36
+	data.Rows[5*7+1], data.Rows[5*8+1] = 9.97e36, 9.97e36
 	result, text := run(t, data, Options{Methods: []string{"lda", "lda-unweighted", "pca"}, Widths: []int{1}})
 	lda, pca := result.Curves[0].Trials[0], result.Curves[2].Trials[0]
 	if math.Abs(pca.Plain()-lda.Plain()) > 0.005 || lda.Balanced() < 0.75 || result.Good(pca) || result.Unreduced.Balanced < 0.75 {
 		t.Errorf("the text is\n%s", text)
 	}
-	for _, want := range []string{"commonest class 99.0.", "commonest class 50.0.", "ahead of pca", "a tie with lda"} {
+	for _, want := range []string{"commonest class 99.0.", "commonest class 50.0.", "ahead of pca", "a tie with lda", "= 9.97e+36"} {
 		if !strings.Contains(text, want) {
 			t.Errorf("%q is not in\n%s", want, text)
 		}

@@ -31,9 +31,10 @@ func (r *Result) newFold(number int) (f fold, err error) {
 		return f, err
 	}
 	f.set = f.learner.Statistics()
-	// The classifiers train on a learner's sample, which has every row of a rare class and no wild one.
+	// The classifiers train on a sample of the rows learned, which has every row of a rare class.
 	sampled := f.set
-	if o := online.Defaults(0); o.SampleRows != r.options.Learn.SampleRows || r.options.Learn.KeepOutliers {
+	if o := r.options.Learn; o.SampleRows != online.DefaultSampleRows {
+		o.SampleRows = online.DefaultSampleRows
 		sampler, err := holdout.Learn(r.data.Features, train, o)
 		if err != nil {
 			return f, err

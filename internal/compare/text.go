@@ -86,7 +86,7 @@ func (r *Result) reasons() []string {
 		reasons = append(reasons, fmt.Sprintf("At that width it is a tie with %s: the difference is within the noise.", strings.Join(tied, ", ")))
 	}
 	switch unreduced := r.unreduced.BalancedAccuracy(); {
-	case !r.beatsGuessing():
+	case !r.Best.beats(r.Majority.Balanced):
 		reasons = append(reasons, "But no method is clearly better than always naming the commonest class.")
 	case leads(unreduced, r.Choice.marks):
 		reasons = append(reasons, fmt.Sprintf("Keeping all the features would score %.1f points more.", 100*(unreduced.Mean()-r.Choice.Balanced())))
@@ -119,6 +119,10 @@ func (r *Result) notes() []string {
 	}
 	if unusable := sampled - int64(len(r.rows)); unusable > 0 {
 		notes = append(notes, fmt.Sprintf("Rows left out for a missing label or feature: %s.", display.Count(unusable)))
+	}
+	if d := r.Choice.first; d.WildRows > 0 {
+		notes = append(notes, fmt.Sprintf("Of the first fold's training rows, %s had a wild value and %s were not learned: %s. Such rows are tested like any others.",
+			display.Count(d.WildRows), display.Count(d.SkippedRows), display.WildValues(d.WildValues)))
 	}
 	if r.Choice.Width == slices.Max(r.Widths) && r.Choice.Width < len(r.data.Features)-1 && len(r.Widths) > 1 {
 		notes = append(notes, "Accuracy was still rising at the greatest width: try more with --dims.")

@@ -39,7 +39,7 @@ type class struct {
 	label  string
 	weight float64 // of all its rows, the held and the wild too
 	rows   int64   // that were screened
-	// streak counts its latest rows that were all wild, each with other values than those before.
+	// streak counts its latest rows that were all wild, each with other values than the wild row before.
 	streak int64
 }
 

@@ -5,8 +5,12 @@ import (
 	"slices"
 )
 
-// poisonRatio is how many times wider than the others a class must be for the moments alone to show a wild value.
-const poisonRatio = 1e5
+const (
+	// poisonRatio is how many times wider than the others a class must be for the moments alone to show a wild value.
+	poisonRatio = 1e5
+	// The screen's range speaks against the moments once it has so many rows, and has met a heavy tail if there is one.
+	poisonWitnesses = 1000
+)
 
 // Poisoned names the features whose moments a wild value seems to have decided, while rows were
 // not screened: before [Resume], or under [Options.KeepOutliers]. Only learning afresh, or a very
@@ -27,7 +31,7 @@ func (l *Learner) Poisoned() []string {
 		for j := 0; j < d && m.Weight >= 1; j++ {
 			spread := math.Sqrt(m.Covariance.At(j, j))
 			means[j], spreads[j] = append(means[j], m.Mean[j]), append(spreads[j], spread)
-			if l.classes[label].rows >= fewRows {
+			if l.classes[label].rows >= fewRows && l.screen.recent.rows+l.screen.older.rows >= poisonWitnesses {
 				widest[j] = max(widest[j], spread)
 			}
 		}

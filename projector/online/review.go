@@ -14,6 +14,10 @@ const (
 	shiftShare  = 0.05
 	variedRows  = 16
 	shiftStreak = 100
+	// They are also honest if they are tellingShare of one class, and so many times commoner in it than in the others.
+	tellingShare, tellingRatio = 0.1, 10
+	// One repeated value that is t times the size of all others is common only after t·rowsPerSize rows.
+	rowsPerSize = 40
 	// What fewer than sureRows rows vouch for is in doubt.
 	sureRows = 8
 	// A row of three or more features that are all one value, at least so large, is a fill row.
@@ -33,18 +37,28 @@ func (v verdict) wild() bool { return len(v.strays) > 0 }
 func (s *screen) review(classes map[string]*class) []verdict {
 	verdicts := judge(s.held, s.column)
 	var wild []int
-	byClass, signatures := map[string][]int{}, map[uint64]bool{}
+	byClass := map[string][]int{}
 	for i, v := range verdicts {
-		if row := s.held[i]; v.wild() {
-			wild, byClass[row.label], signatures[row.signature(v.strays)] = append(wild, i), append(byClass[row.label], i), true
+		if label := s.held[i].label; v.wild() {
+			wild, byClass[label] = append(wild, i), append(byClass[label], i)
 		}
 	}
+	distinct := func(group []int) float64 {
+		signatures := map[uint64]bool{}
+		for _, i := range group {
+			signatures[s.held[i].signature(verdicts[i].strays)] = true
+		}
+		return float64(len(signatures))
+	}
 	all := float64(s.recent.rows+s.older.rows) + float64(len(s.held))
-	if float64(len(signatures)) >= max(shiftShare*all, variedRows) || s.pressureNow() >= shiftShare*pressureRows {
+	if distinct(wild) >= max(shiftShare*all, variedRows) || s.pressureNow() >= shiftShare*pressureRows {
 		s.acquit(wild, verdicts)
 	}
 	for label, group := range byClass {
-		if c := classes[label]; 2*int64(len(group)) > c.rows || c.streak >= shiftStreak {
+		c, varied := classes[label], distinct(group)
+		elsewhere := float64(len(wild)-len(group)) / max(all-float64(c.rows), 1)
+		telling := varied >= max(sureRows, max(tellingShare, tellingRatio*elsewhere)*float64(c.rows))
+		if telling || 2*max(int64(len(group)), c.streak) > c.rows || c.streak >= shiftStreak {
 			s.acquit(group, verdicts)
 		}
 	}
@@ -100,6 +114,19 @@ func (r *heldRow) isFill() bool {
 	return len(r.values) >= 3 && math.Abs(first) >= leastFill && !slices.ContainsFunc(r.values, func(x float64) bool { return x != first })
 }
 
+// middle returns the middle half of sorted values, less a repeated extreme that reaches into it.
+func middle(values []float64) (from, to int) {
+	n := len(values)
+	from, to = n/4, n-n/4
+	for n >= fewRows && values[from] == values[0] && values[from] != values[n/2] {
+		from++
+	}
+	for n >= fewRows && values[to-1] == values[n-1] && values[to-1] != values[n/2] {
+		to--
+	}
+	return from, to
+}
+
 // grow takes in sorted values from the middle outward, each if those before it admit it. An
 // empty column starts from their middle half.
 //
@@ -107,14 +134,20 @@ func (r *heldRow) isFill() bool {
 // are in doubt: they may be a rare indicator, or wild beside values that have yet to come.
 func (c *column) grow(values []float64) (usual float64, doubt bool) {
 	all := c.rows + c.refusedRows + float64(len(values))
-	from, to := len(values)/4, len(values)-len(values)/4
+	from, to := middle(values)
 	if c.rows > 0 {
 		from = sort.SearchFloat64s(values, c.low)
 		to = sort.Search(len(values), func(i int) bool { return values[i] > c.high })
 	}
 	c.add(values[from:to]...)
 	usual, doubt = c.low, c.constant()
-	common := func(beyond int) bool { return beyond >= sureRows && float64(beyond)+c.refused >= commonShare*all }
+	common := func(beyond []float64) bool {
+		if len(beyond) == 0 || float64(len(beyond))+c.refused < max(sureRows, commonShare*all) {
+			return false
+		}
+		repeated := beyond[0] == beyond[len(beyond)-1]
+		return !repeated || all*max(math.Abs(c.low), math.Abs(c.high), 1) >= rowsPerSize*math.Abs(beyond[0])
+	}
 	for unusual := 0; ; {
 		below, above := from > 0 && c.admits(values[from-1]), to < len(values) && c.admits(values[to])
 		var taken []float64
@@ -123,9 +156,9 @@ func (c *column) grow(values []float64) (usual float64, doubt bool) {
 			taken, from = values[from-1:from], from-1
 		case above:
 			taken, to = values[to:to+1], to+1
-		case common(from):
+		case common(values[:from]):
 			taken, from = values[from/2:from], from/2
-		case common(len(values) - to):
+		case common(values[to:]):
 			taken = values[to : (to+len(values)+1)/2]
 			to += len(taken)
 		default:

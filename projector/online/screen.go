@@ -31,7 +31,7 @@ type screen struct {
 	// the rows since. A real shift of the stream raises it, and one repeated fill value does not.
 	pressure   float64
 	pressureAt int64
-	signatures [4]uint64
+	signatures [4]uint64 // the latest first
 
 	// For reports alone, and not part of the state.
 	unreported []*heldRow
@@ -83,11 +83,16 @@ func (s *screen) hold(row *heldRow, strays []int, c *class) {
 	if len(strays) == 0 {
 		return
 	}
-	if signature := row.signature(strays); !slices.Contains(s.signatures[:], signature) {
-		copy(s.signatures[1:], s.signatures[:])
-		s.signatures[0], s.pressure, s.pressureAt = signature, s.pressureNow()+1, s.seen
+	signature := row.signature(strays)
+	if signature != s.signatures[0] {
 		c.streak++
 	}
+	at := slices.Index(s.signatures[:], signature)
+	if at < 0 {
+		at, s.pressure, s.pressureAt = len(s.signatures)-1, s.pressureNow()+1, s.seen
+	}
+	copy(s.signatures[1:at+1], s.signatures[:])
+	s.signatures[0] = signature
 }
 
 func (s *screen) pressureNow() float64 {
@@ -148,6 +153,10 @@ func (l *Learner) settle(stay func(row *heldRow, newer int) bool) {
 		if v.wild() {
 			s.recent.refuse(v.strays)
 			continue
+		}
+		l.unscreened = l.unscreened || v.doubtful && l.options.SampleRows == 0
+		if v.doubtful && v.shifted && l.classes[row.label].streak < sureRows {
+			continue // one far row of a new class must not open the range to all
 		}
 		extend(&s.recent, row.values)
 		s.recent.rows++

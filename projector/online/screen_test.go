@@ -84,6 +84,17 @@ func TestHonestOdditiesAreLearned(t *testing.T) {
 				r.class, r.values[0] = 2, r.values[0]+1e5
 			}
 		}, 0},
+		"huge amounts in part of a rare class": {func(i int, r *testRow, rng *rand.Rand) {
+			if i%100 == 99 {
+				r.class = 2
+			}
+			if i%300 == 99 {
+				r.values[0] = 3000 + 500*rng.NormFloat64()
+			}
+		}, 0},
+		"a shift in a column of three values": {func(i int, r *testRow, rng *rand.Rand) {
+			r.values[3] = float64((1 + rng.IntN(3)) * (1 + 999*(i/(n-2000))))
+		}, 150},
 		"a shift of the stream": {func(i int, r *testRow, _ *rand.Rand) { r.values[1] += 1e4 * float64(i/(n/2)) }, 0},
 		"a change of unit":      {func(i int, r *testRow, _ *rand.Rand) { r.values[1] *= 1 + 999*float64(i/(n/2)) }, 0},
 		"a counter":             {func(i int, r *testRow, _ *rand.Rand) { r.values[3] = float64(i * i) }, 0},
@@ -97,6 +108,28 @@ func TestHonestOdditiesAreLearned(t *testing.T) {
 				t.Errorf("%d rows were not learned", lost)
 			}
 		})
+	}
+}
+
+func TestALongRunOfOneFillValueIsNeverLearned(t *testing.T) {
+	for _, run := range [][2]int{{0, 100}, {2000, 4000}} {
+		for _, value := range []float64{9.97e36, math.MaxInt32, -9999} {
+			rows := honest(1, 5000, 2)
+			for _, row := range rows[run[0]:run[1]] {
+				row.values[3] = value
+			}
+			if got, want := learned(Defaults(2), rows).Statistics().Rows(), int64(5000-run[1]+run[0]); got != want {
+				t.Errorf("with %g in rows %v, %d rows were learned and not %d", value, run, got, want)
+			}
+		}
+	}
+}
+
+func TestOneFillRowOfANewClassOpensNoRange(t *testing.T) {
+	rows := honest(1, 1000, 2)
+	rows[500].class, rows[500].values[3], rows[800].values[3] = 2, 9.97e36, 9.97e36
+	if m, _ := learned(Options{}, rows).Statistics().Moments("a"); m.Mean[3] > 11 {
+		t.Errorf("the mean is %g", m.Mean[3])
 	}
 }
 
@@ -131,7 +164,7 @@ func TestStatisticsFromBeforeScreeningAreCheckedForPoison(t *testing.T) {
 		if got := l.Poisoned(); value != -9999 && !slices.Equal(got, want) {
 			t.Errorf("%g poisons %q by the moments alone", value, got)
 		}
-		feed(l, honest(2, 600, 3), 100, today)
+		feed(l, honest(2, 1200, 3), 100, today)
 		if got := l.Poisoned(); !slices.Equal(got, want) {
 			t.Errorf("%g poisons %q once more rows have come", value, got)
 		}
