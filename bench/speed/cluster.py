@@ -115,13 +115,13 @@ class Cluster:
         self.bench.worker("send", brokers=self.brokers, topic=topic, input=messages, count=count)
 
     def klproj(
-        self, source: str, name: str, *flags: str, variables: Mapping[str, str] | None = None, binary: Path | None = None
+        self, source: str, name: str, *flags: str, env: Mapping[str, str] | None = None, binary: Path | None = None
     ) -> Process:
         """Start a stage that writes to the topic with its own name."""
         command = [binary or self.bench.klproj, "run", "--brokers", self.brokers, "--input", source, "--output", name]
         command += ["--name", name, "--dims", str(DIMS), "--listen", "127.0.0.1:0"]
         command += ["--session-timeout", "5m", *flags]  # a paused stage must keep its partitions
-        return Process(command, self.bench.folder / f"{name}.log", variables)
+        return Process(command, self.bench.folder / f"{name}.log", env)
 
     def model(self, name: str, *arguments: str) -> bytes:
         command = [str(self.bench.klproj), "model", *arguments, "--brokers", self.brokers, "--name", name]

@@ -42,8 +42,8 @@ def throughput(bench: Bench, cluster: Cluster) -> None:
             race.start(block_rows)
             race.check()
             ours, exactly_once, bare, theirs = race.rounds(int(bench.scaled(count))).values()
-        cells = spread(ours, 1e3), spread(theirs, 1e3), ratio(ours, theirs), spread(exactly_once, 1e3), ratio(ours, bare)
-        row(f"{shape.rows:,}", shape.layout, *cells)
+        cells = spread(ours, 1e3), spread(theirs, 1e3), ratio(ours, theirs), spread(exactly_once, 1e3)
+        row(f"{shape.rows:,}", shape.layout, *cells, ratio(ours, bare))
 
 
 class Race:
@@ -68,7 +68,7 @@ class Race:
         )
         self.join(exactly_once, cluster.klproj(self.source, exactly_once, *NO_REFITS, "--delivery", "exactly-once"))
         self.join(ours, cluster.klproj(self.source, ours, *NO_REFITS))
-        self.join(bare, cluster.klproj(self.source, bare, *NO_REFITS, variables=NO_SAMPLE, binary=cluster.bench.baseline))
+        self.join(bare, cluster.klproj(self.source, bare, *NO_REFITS, env=NO_SAMPLE, binary=cluster.bench.baseline))
 
         model = cluster.bench.folder / "model.json"
         model.write_bytes(cluster.model(ours, "show", "1"))
@@ -83,7 +83,8 @@ class Race:
 
     def check(self) -> None:
         """Compare the first messages, which both stages projected with the first model."""
-        ours, theirs = (self.cluster.first_messages(name, min(self.sent // PARTITIONS, 2048)) for name in self.names[::3])
+        count = min(self.sent // PARTITIONS, 2048)
+        ours, theirs = (self.cluster.first_messages(name, count) for name in self.names[::3])
         pairs = [
             (a, b) for a, b in zip(ours, theirs, strict=True) if ("klproj.model.version", b"1") in (a.headers() or ())
         ]
