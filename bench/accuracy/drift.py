@@ -9,6 +9,7 @@ Each projection is judged by 15 nearest neighbours among the rows of the last fe
 import sys
 import time
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,24 +38,25 @@ class RunningPCA:
 def follow(binary: str, table: pd.DataFrame) -> tuple[dict[str, list[float]], int]:
     """Returns each projection's accuracy on each batch after the first window, and the stage's last version."""
     batches = [table.iloc[rows] for rows in np.array_split(range(len(table)), BATCHES)]
-    pca, began, accuracy = RunningPCA(pd.concat(batches[:WINDOW])), time.time() - 60 * BATCHES, defaultdict(list)
+    pca, accuracy = RunningPCA(pd.concat(batches[:WINDOW])), defaultdict(list)
+    began = 60 * (time.time() // 60 - BATCHES)
+    models: list[dict[str, Any]] = []
     with stage.start(binary, DIMS, half_life=f"{HALF_LIFE}m") as fading:
         for i, batch in enumerate(batches):
             if i >= WINDOW:
-                window, model = pd.concat(batches[i - WINDOW : i]), fading.model()
-                if i == WINDOW:
-                    frozen = projection(model)
+                window = pd.concat(batches[i - WINDOW : i])
                 for name, project in {
-                    "stage": projection(model),
-                    "its first model, frozen": frozen,
+                    "stage": projection(models[-1]),
+                    "frozen after a window": projection(models[WINDOW - 1]),
                     "LDA on the window": lda(window, DIMS),
                     "shrunk LDA on the window": lda(window, DIMS, shrunk=True),
                     "IncrementalPCA": pca.projection(),
                 }.items():
                     accuracy[name].append(neighbours(project, window)(project, batch))
-            fading.send(batch, began + 60 * i)
+            fading.send(batch, began + 60 * i, len(batch))  # as one message, so that no refit sees a part of it
+            models.append(fading.model())
             pca.learn(batch)
-    return accuracy, model["version"]
+    return accuracy, models[-1]["version"]
 
 
 def main(binary: str, paths: list[str]) -> None:

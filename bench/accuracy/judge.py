@@ -111,7 +111,7 @@ def scores(project: Projection, train: pd.DataFrame, test: pd.DataFrame) -> Arra
         odds = classifier.fit(z, train["label"]).predict_proba(test_z)
         plain = np.mean(classes[odds.argmax(1)] == np.asarray(test["label"]))
         result.append((plain, balanced_accuracy_score(test["label"], classes[(odds / counts).argmax(1)])))
-    return np.array(result) * 100.0
+    return np.array(np.multiply(100, result))
 
 
 def neighbours(project: Projection, train: pd.DataFrame) -> Callable[[Projection, pd.DataFrame], float]:

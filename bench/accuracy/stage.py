@@ -25,10 +25,10 @@ class Stage:
         self.producer = Producer({"bootstrap.servers": brokers, "enable.idempotence": True, "log_level": 3})
         self.messages = self.rows = 0
 
-    def send(self, table: pd.DataFrame, seconds: float = 0) -> None:
+    def send(self, table: pd.DataFrame, seconds: float = 0, message_rows: int = MESSAGE_ROWS) -> None:
         """Deals the rows over the partitions. A time of zero is the present."""
-        for start in range(0, len(table), MESSAGE_ROWS):
-            batch = pa.Table.from_pandas(table[start : start + MESSAGE_ROWS], preserve_index=False)
+        for start in range(0, len(table), message_rows):
+            batch = pa.Table.from_pandas(table[start : start + message_rows], preserve_index=False)
             sink = pa.BufferOutputStream()
             with pa.ipc.new_stream(sink, batch.schema) as writer:
                 writer.write_table(batch)
