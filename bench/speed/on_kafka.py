@@ -16,8 +16,8 @@ from in_memory import best_block_rows
 from workload import Shape
 
 FEATURES = 128
-# A refit costs the same at any rate, and a stage that is paused between rounds would owe one in each.
-NO_REFITS = "--refit-every", "24h"
+# A refit or a checkpoint costs the same at any rate, and a stage that is paused between rounds would owe one in each.
+NO_TIMERS = "--refit-every", "24h", "--checkpoint-every", "24h"
 FIRST_ROWS = 1 << 15  # a model of so many is not refitted early
 NO_SAMPLE = {"KLPROJ_SAMPLE_ROWS": "0", "KLPROJ_OUTLIERS": "keep"}
 # The shape of the messages, and how many make a round.
@@ -66,9 +66,9 @@ class Race:
         self.progress[exactly_once] = partial(
             self.committed, self.stack.enter_context(closing(cluster.consumer(exactly_once)))
         )
-        self.join(exactly_once, cluster.klproj(self.source, exactly_once, *NO_REFITS, "--delivery", "exactly-once"))
-        self.join(ours, cluster.klproj(self.source, ours, *NO_REFITS))
-        self.join(bare, cluster.klproj(self.source, bare, *NO_REFITS, env=NO_SAMPLE, binary=cluster.bench.baseline))
+        self.join(exactly_once, cluster.klproj(self.source, exactly_once, *NO_TIMERS, "--delivery", "exactly-once"))
+        self.join(ours, cluster.klproj(self.source, ours, *NO_TIMERS))
+        self.join(bare, cluster.klproj(self.source, bare, *NO_TIMERS, env=NO_SAMPLE, binary=cluster.bench.baseline))
 
         model = cluster.bench.folder / "model.json"
         model.write_bytes(cluster.model(ours, "show", "1"))

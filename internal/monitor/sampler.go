@@ -13,6 +13,8 @@ import (
 )
 
 const (
+	// fitEvery keeps a pass over the scores from being paid for each small message.
+	fitEvery   = 250 * time.Millisecond
 	keptPoints = 1500
 	// The drift metric looks at the last keptScores labelled rows, once there are minScores.
 	keptScores = 1000
@@ -65,6 +67,7 @@ type sampler struct {
 	known      []string      // the classifier's labels
 	price      time.Duration // of one row
 	spent      time.Duration // the time since epoch that has paid for rows
+	nextFit    time.Duration // when offer may next sum up the scores
 	drawn      []float32
 	points     ring[point]
 	scores     ring[score]
@@ -119,7 +122,14 @@ func (s *sampler) offer(now time.Time, model *projector.Model, projection []floa
 	}
 	s.spent = elapsed - saved + time.Duration(take)*s.price
 	s.due.Store(int64(s.spent + parts*s.price))
-	return s.fitLocked()
+	if elapsed < s.nextFit {
+		return fit{}, false
+	}
+	f, ok := s.fitLocked()
+	if ok {
+		s.nextFit = elapsed + fitEvery
+	}
+	return f, ok
 }
 
 func (s *sampler) add(p point) {
