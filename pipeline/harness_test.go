@@ -7,6 +7,8 @@ import (
 	"math"
 	"net/http"
 	"net/http/httptest"
+	"runtime/debug"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -57,6 +59,11 @@ func inBothModes(t *testing.T, test func(*testing.T, string)) {
 func newTopology(t *testing.T, delivery string, partitions int, inputSettings ...string) *topology {
 	t.Parallel()
 	s := config.Default()
+	if underRaceDetector() {
+		// A refinement is many times slower there, and these stages refit without rest. So few rows are
+		// sampled and saved, but not refined on. The demo's tests run a refining stage.
+		s.SampleRows = 30
+	}
 	s.Kafka, s.Delivery, s.Name = kafkatest.Settings(t), delivery, kafkatest.Name("stage")
 	s.Input, s.Output = s.Name+".in", s.Name+".out"
 	s.RefitEvery, s.CheckpointEvery = 200*time.Millisecond, 100*time.Millisecond
@@ -332,4 +339,9 @@ func (top *topology) checkAll() {
 	top.t.Helper()
 	top.checkOutput()
 	stagetest.CheckStatistics(top.t, top.awaitStatistics(), top.sent)
+}
+
+func underRaceDetector() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }

@@ -49,6 +49,7 @@ func TestPoisonedStatisticsAreReportedWithTheRemedy(t *testing.T) {
 
 func TestTurningTheSampleOffTakesItsRowsOutOfTheStateTopic(t *testing.T) {
 	top := newTopology(t, config.AtLeastOnce, 1)
+	top.settings.Method, top.settings.SampleRows = "lda", 1000
 	liveBytes := func() (sum int) {
 		stage := top.start()
 		top.awaitModel(stage)
